@@ -1,0 +1,142 @@
+//! The one interface behind every convex function.
+
+use std::sync::Arc;
+
+use aladmm_linop::{Entries, Operator, Threads};
+
+/// The function vᵀPv / 2 + q·v, up to a constant.
+pub struct QuadraticForm<'a> {
+    /// P: symmetric and positive semidefinite, with both triangles present.
+    pub hessian: Box<dyn Operator + 'a>,
+    /// q.
+    pub linear: Vec<f64>,
+}
+
+/// A closed, proper, convex function h. A constraint set is a function that is infinite outside it.
+///
+/// Your own function implements [`Function::value`] and [`Function::prox`]. The other methods let solvers do more,
+/// and each may be left out.
+///
+/// Slices must have one length that [`Function::accepts`]: as with indexing, a mismatch is a bug in the caller and
+/// may panic. Problems check sizes once, when they are built.
+pub trait Function: Send + Sync {
+    /// h(v), which is infinite outside the domain and finite at every point that [`Function::prox`] returns.
+    fn value(&self, v: &[f64]) -> f64;
+
+    /// Sets `out` to the u that minimises h(u) + Σᵢ (uᵢ − vᵢ)² / (2 stepᵢ).
+    ///
+    /// The steps are positive and finite, and equal wherever [`Function::tie_steps`] would make them so. Without
+    /// that method they are all equal, so `step.at(0)` is the step.
+    fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads);
+
+    /// The length of v, if the parameters fix it.
+    fn size(&self) -> Option<usize> {
+        None
+    }
+
+    /// Whether h is defined on vectors of this length.
+    fn accepts(&self, length: usize) -> bool {
+        self.size().is_none_or(|size| size == length)
+    }
+
+    /// Replaces the steps of entries that must share one by their geometric mean.
+    ///
+    /// A function that is a sum over entries leaves them alone. By default all entries share one step.
+    fn tie_steps(&self, steps: &mut [f64]) {
+        if steps.windows(2).any(|pair| pair[0] != pair[1]) {
+            let mean = steps.iter().map(|step| step.ln()).sum::<f64>() / steps.len() as f64;
+            steps.fill(mean.exp());
+        }
+    }
+
+    /// The conjugate h*(u) = sup u·v − h(v), or `None` if it is not known.
+    fn conjugate(&self, _u: &[f64]) -> Option<f64> {
+        None
+    }
+
+    /// h on vectors of this length as a quadratic, if it is one everywhere. Zero and linear functions count.
+    fn as_quadratic(&self, _length: usize) -> Option<QuadraticForm<'_>> {
+        None
+    }
+
+    /// Whether h is zero on all of its domain.
+    fn is_indicator(&self) -> bool {
+        false
+    }
+
+    /// Sets `pinned[i]` where the domain allows entry i one value only, as in an equality constraint.
+    fn mark_pinned(&self, _pinned: &mut [bool]) {}
+
+    /// Sets `out[i]` to h's second derivative in entry i, at a point v that [`Function::prox`] returned: infinite at
+    /// a kink or a bound. Returns false unless h is a sum over entries that knows them.
+    fn curvature(&self, _v: &[f64], _out: &mut [f64]) -> bool {
+        false
+    }
+
+    /// Writes the magnitudes that h's parameters suggest for each entry of v (`point`: a centre, a radius) and of a
+    /// subgradient (`slope`: a weight, the gradient at zero). Both start as zeros, which means no suggestion.
+    ///
+    /// They only keep relative errors meaningful where the solution or its multiplier is zero. Bounds, which may be
+    /// arbitrarily loose, suggest nothing unless they keep zero out.
+    fn magnitudes(&self, _point: &mut [f64], _slope: &mut [f64]) {}
+
+    /// Moves `direction` to a nearest d for which sup d·v over the domain is finite, and returns that supremum.
+    /// `None` means unknown. Proofs of infeasibility need it.
+    fn domain_support(&self, _direction: &mut [f64]) -> Option<f64> {
+        None
+    }
+
+    /// Moves `direction` to a nearest d along which h grows at most linearly, and returns the limit of
+    /// h(v + td) / t. `None` means unknown. Proofs of unboundedness need it.
+    fn recession(&self, _direction: &mut [f64]) -> Option<f64> {
+        None
+    }
+}
+
+macro_rules! forward_function {
+    ($($pointer:ty),*) => {$(
+        impl<T: Function + ?Sized> Function for $pointer {
+            fn value(&self, v: &[f64]) -> f64 {
+                (**self).value(v)
+            }
+            fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads) {
+                (**self).prox(v, step, out, threads)
+            }
+            fn size(&self) -> Option<usize> {
+                (**self).size()
+            }
+            fn accepts(&self, length: usize) -> bool {
+                (**self).accepts(length)
+            }
+            fn tie_steps(&self, steps: &mut [f64]) {
+                (**self).tie_steps(steps)
+            }
+            fn conjugate(&self, u: &[f64]) -> Option<f64> {
+                (**self).conjugate(u)
+            }
+            fn as_quadratic(&self, length: usize) -> Option<QuadraticForm<'_>> {
+                (**self).as_quadratic(length)
+            }
+            fn is_indicator(&self) -> bool {
+                (**self).is_indicator()
+            }
+            fn mark_pinned(&self, pinned: &mut [bool]) {
+                (**self).mark_pinned(pinned)
+            }
+            fn curvature(&self, v: &[f64], out: &mut [f64]) -> bool {
+                (**self).curvature(v, out)
+            }
+            fn magnitudes(&self, point: &mut [f64], slope: &mut [f64]) {
+                (**self).magnitudes(point, slope)
+            }
+            fn domain_support(&self, direction: &mut [f64]) -> Option<f64> {
+                (**self).domain_support(direction)
+            }
+            fn recession(&self, direction: &mut [f64]) -> Option<f64> {
+                (**self).recession(direction)
+            }
+        }
+    )*};
+}
+
+forward_function!(&T, Box<T>, Arc<T>);
