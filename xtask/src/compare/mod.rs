@@ -1,0 +1,65 @@
+//! `cargo xtask compare`: aladmm beside other solvers, in one run on one machine.
+//!
+//! A suite is a module here that times aladmm in this process, a line in [`SUITES`], and a file
+//! `xtask/peers/SUITE_peers.py` that times the other solvers.
+
+mod measure;
+mod peer;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::builder::PossibleValuesParser;
+
+type Suite = fn(&Options) -> Result<()>;
+
+#[rustfmt::skip]
+const SUITES: &[(&str, Suite)] = &[
+    // Kernels and the paper's methods.
+
+    // The Lasso.
+
+    // General problems.
+
+    // Signals and images.
+
+    // Files.
+
+    // Python.
+];
+
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// The suites to run; all of them by default.
+    #[arg(value_name = "SUITE", value_parser = PossibleValuesParser::new(SUITES.iter().map(|suite| suite.0)))]
+    suites: Vec<String>,
+    /// A folder of real data sets. Without it, only generated data is used.
+    #[arg(long, value_name = "FOLDER")]
+    data: Option<PathBuf>,
+    /// A folder of quadratic programs, one in each subfolder.
+    #[arg(long, value_name = "FOLDER")]
+    problems: Option<PathBuf>,
+    /// Run only the problems whose name contains this text.
+    #[arg(long, value_name = "TEXT")]
+    only: Option<String>,
+    /// Time aladmm alone, without starting Python.
+    #[arg(long)]
+    ours_only: bool,
+}
+
+impl Options {
+    /// Whether `--only` lets the problem of this name run.
+    fn wants(&self, name: &str) -> bool {
+        self.only.as_ref().is_none_or(|text| name.to_lowercase().contains(&text.to_lowercase()))
+    }
+}
+
+pub(crate) fn run(options: &Options) -> Result<()> {
+    for (name, suite) in SUITES {
+        if options.suites.is_empty() || options.suites.iter().any(|chosen| chosen == name) {
+            println!("\n## {name}");
+            suite(options)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,25 @@
+//! The project's automation: `cargo xtask --help`.
+
+mod compare;
+mod shell;
+mod table;
+mod test;
+
+use clap::Parser;
+
+/// Tests, reproduces and measures aladmm.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run every test: Rust, the examples in the docs, and Python in a virtual environment of its own.
+    Test,
+    /// Time aladmm beside other solvers and print the ratios.
+    Compare(compare::Options),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Test => test::run(),
+        Task::Compare(options) => compare::run(&options),
+    }
+}
