@@ -93,50 +93,37 @@ pub trait Function: Send + Sync {
     }
 }
 
+/// Implements [`Function`] for a type by passing every call on to a function that it holds.
 macro_rules! forward_function {
-    ($($pointer:ty),*) => {$(
-        impl<T: Function + ?Sized> Function for $pointer {
-            fn value(&self, v: &[f64]) -> f64 {
-                (**self).value(v)
-            }
-            fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads) {
-                (**self).prox(v, step, out, threads)
-            }
-            fn size(&self) -> Option<usize> {
-                (**self).size()
-            }
-            fn accepts(&self, length: usize) -> bool {
-                (**self).accepts(length)
-            }
-            fn tie_steps(&self, steps: &mut [f64]) {
-                (**self).tie_steps(steps)
-            }
-            fn conjugate(&self, u: &[f64]) -> Option<f64> {
-                (**self).conjugate(u)
-            }
-            fn as_quadratic(&self, length: usize) -> Option<QuadraticForm<'_>> {
-                (**self).as_quadratic(length)
-            }
-            fn is_indicator(&self) -> bool {
-                (**self).is_indicator()
-            }
-            fn mark_pinned(&self, pinned: &mut [bool]) {
-                (**self).mark_pinned(pinned)
-            }
-            fn curvature(&self, v: &[f64], out: &mut [f64]) -> bool {
-                (**self).curvature(v, out)
-            }
-            fn magnitudes(&self, point: &mut [f64], slope: &mut [f64]) {
-                (**self).magnitudes(point, slope)
-            }
-            fn domain_support(&self, direction: &mut [f64]) -> Option<f64> {
-                (**self).domain_support(direction)
-            }
-            fn recession(&self, direction: &mut [f64]) -> Option<f64> {
-                (**self).recession(direction)
-            }
+    ([$($generics:tt)*] $type:ty, |$this:ident| $inner:expr) => {
+        impl<$($generics)*> $crate::Function for $type {
+            forward_function!(@methods $this, $inner,
+                value(v: &[f64]) -> f64;
+                prox(v: &[f64], step: $crate::Entries<'_>, out: &mut [f64], threads: $crate::Threads) -> ();
+                size() -> Option<usize>;
+                accepts(length: usize) -> bool;
+                tie_steps(steps: &mut [f64]) -> ();
+                conjugate(u: &[f64]) -> Option<f64>;
+                as_quadratic(length: usize) -> Option<$crate::QuadraticForm<'_>>;
+                is_indicator() -> bool;
+                mark_pinned(pinned: &mut [bool]) -> ();
+                curvature(v: &[f64], out: &mut [f64]) -> bool;
+                magnitudes(point: &mut [f64], slope: &mut [f64]) -> ();
+                domain_support(direction: &mut [f64]) -> Option<f64>;
+                recession(direction: &mut [f64]) -> Option<f64>;
+            );
+        }
+    };
+    (@methods $this:ident, $inner:expr, $($method:ident($($name:ident: $argument:ty),*) -> $result:ty;)*) => {$(
+        fn $method(&self, $($name: $argument),*) -> $result {
+            let $this = self;
+            $crate::Function::$method(&$inner, $($name),*)
         }
     )*};
 }
 
-forward_function!(&T, Box<T>, Arc<T>);
+pub(crate) use forward_function;
+
+forward_function!([T: Function + ?Sized] &T, |this| **this);
+forward_function!([T: Function + ?Sized] Box<T>, |this| **this);
+forward_function!([T: Function + ?Sized] Arc<T>, |this| **this);

@@ -1,0 +1,123 @@
+//! Parameters that are one number, or one for each entry, and their checks.
+
+use aladmm_linop::Entries;
+
+use crate::error::{Error, Result};
+
+/// A parameter: one number for all entries, or one for each. Numbers, vectors, arrays and slices convert into it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Values {
+    /// The same number for every entry, at any length.
+    Uniform(f64),
+    /// One number for each entry, which fixes the length.
+    Each(Vec<f64>),
+}
+
+impl Values {
+    pub(crate) fn entries(&self) -> Entries<'_> {
+        match self {
+            Self::Uniform(value) => Entries::Uniform(*value),
+            Self::Each(values) => Entries::Each(values),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(&self, index: usize) -> f64 {
+        self.entries().at(index)
+    }
+
+    pub(crate) fn size(&self) -> Option<usize> {
+        match self {
+            Self::Uniform(_) => None,
+            Self::Each(values) => Some(values.len()),
+        }
+    }
+
+    /// The numbers as they are stored: a single one if uniform.
+    pub(crate) fn stored(&self) -> &[f64] {
+        match self {
+            Self::Uniform(value) => std::slice::from_ref(value),
+            Self::Each(values) => values,
+        }
+    }
+
+    /// Refuses a length other than `size`, which the other parameters have fixed.
+    pub(crate) fn sized(self, key: &str, size: Option<usize>) -> Result<Self> {
+        match (self.size(), size) {
+            (Some(own), Some(size)) if own != size => Err(Error::invalid(
+                key,
+                format!("has {own} entries, but the other parameters give size {size}"),
+            )),
+            _ => Ok(self),
+        }
+    }
+}
+
+impl From<f64> for Values {
+    fn from(value: f64) -> Self {
+        Self::Uniform(value)
+    }
+}
+
+impl From<Vec<f64>> for Values {
+    fn from(values: Vec<f64>) -> Self {
+        Self::Each(values)
+    }
+}
+
+impl From<&[f64]> for Values {
+    fn from(values: &[f64]) -> Self {
+        Self::Each(values.to_vec())
+    }
+}
+
+impl<const N: usize> From<[f64; N]> for Values {
+    fn from(values: [f64; N]) -> Self {
+        Self::Each(values.to_vec())
+    }
+}
+
+/// The numbers that a parameter may hold.
+#[derive(Clone, Copy)]
+pub(crate) struct Range {
+    pub(crate) wanted: &'static str,
+    pub(crate) holds: fn(f64) -> bool,
+}
+
+pub(crate) const FINITE: Range = Range { wanted: "finite", holds: f64::is_finite };
+pub(crate) const NONNEGATIVE: Range =
+    Range { wanted: "finite and not negative", holds: |x| x.is_finite() && x >= 0.0 };
+pub(crate) const POSITIVE: Range =
+    Range { wanted: "finite and positive", holds: |x| x.is_finite() && x > 0.0 };
+
+impl Range {
+    pub(crate) fn number(self, key: &str, value: f64) -> Result<f64> {
+        if (self.holds)(value) {
+            Ok(value)
+        } else {
+            Err(Error::invalid(key, format!("must be {}, but is {value:?}", self.wanted)))
+        }
+    }
+
+    pub(crate) fn values(self, key: &str, values: impl Into<Values>) -> Result<Values> {
+        let values = values.into();
+        match &values {
+            Values::Uniform(value) => drop(self.number(key, *value)?),
+            Values::Each(each) => {
+                if let Some(i) = each.iter().position(|&value| !(self.holds)(value)) {
+                    let reason = format!("must be {}, but entry {} is {:?}", self.wanted, i + 1, each[i]);
+                    return Err(Error::invalid(key, reason));
+                }
+            }
+        }
+        Ok(values)
+    }
+}
+
+/// The entries from `start` to `end`.
+pub(crate) fn part(entries: Entries<'_>, start: usize, end: usize) -> Entries<'_> {
+    match entries {
+        Entries::Uniform(_) => entries,
+        Entries::Each(values) => Entries::Each(&values[start..end]),
+    }
+}
