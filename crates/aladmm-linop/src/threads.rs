@@ -33,6 +33,11 @@ impl Threads {
     pub fn count(self) -> usize {
         self.0.get()
     }
+
+    /// How many threads to give `work`, so that each gets at least `grain` of it.
+    pub(crate) fn parts(self, work: usize, grain: usize) -> usize {
+        (work / grain).clamp(1, self.count())
+    }
 }
 
 impl Default for Threads {

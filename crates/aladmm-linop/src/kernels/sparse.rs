@@ -1,0 +1,106 @@
+//! Sparse products, without bounds checks on the indices that construction has validated.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use crate::indices::{Index, with_indices};
+use crate::parallel::{fill_pieces, sum_parts};
+use crate::{Sparse, Threads};
+
+/// Entries that make a thread worth waking.
+const GRAIN: usize = 1 << 16;
+
+/// Sets `out[k]` to the inner product of line k with `v`.
+pub(crate) fn dots<const SQUARED: bool>(matrix: &Sparse<'_>, v: &[f64], out: &mut [f64], threads: Threads) {
+    assert_eq!((out.len(), v.len()), matrix.lines_and_length());
+    let parts = threads.parts(matrix.values().len() + out.len(), GRAIN);
+    fill_pieces(out, 0..parts, &|part| cut(matrix, part, parts), &|first, out| {
+        with_indices!(matrix.offsets(), |offsets| with_indices!(matrix.indices(), |indices| {
+            for (out, ends) in out.iter_mut().zip(offsets[first..].windows(2)) {
+                let span = ends[0].get()..ends[1].get();
+                // SAFETY: a `Sparse` holds only indices below the length of a line, which is that of `v`.
+                *out = unsafe { gather::<_, SQUARED>(&indices[span.clone()], &matrix.values()[span], v) };
+            }
+        }))
+    });
+}
+
+/// Sets `out` to the sum of `v[k]` times line k, without reading the lines where `v` is zero.
+pub(crate) fn combine<const SQUARED: bool>(
+    matrix: &Sparse<'_>,
+    v: &[f64],
+    out: &mut [f64],
+    threads: Threads,
+) {
+    assert_eq!((v.len(), out.len()), matrix.lines_and_length());
+    // Each thread fills and adds a vector of its own, which must be worth its while.
+    let grain = GRAIN.max(out.len());
+    let mut parts = threads.parts(matrix.values().len(), grain);
+    if parts > 1 {
+        let nonzeros = v.iter().filter(|value| **value != 0.0).count();
+        parts = threads.parts(matrix.values().len().saturating_mul(nonzeros) / v.len(), grain);
+    }
+    sum_parts(out, parts, &|part, out| {
+        let lines = cut(matrix, part, parts)..cut(matrix, part + 1, parts);
+        with_indices!(matrix.offsets(), |offsets| with_indices!(matrix.indices(), |indices| {
+            // SAFETY: a `Sparse` holds only indices below the length of a line, which is that of `out`.
+            unsafe { scatter::<_, _, SQUARED>(offsets, indices, matrix.values(), lines, v, out) }
+        }))
+    });
+}
+
+/// The first line of the `part`-th of `parts` runs of lines that hold about as many entries.
+fn cut(matrix: &Sparse<'_>, part: usize, parts: usize) -> usize {
+    if part == 0 || part == parts {
+        return if part == 0 { 0 } else { matrix.lines_and_length().0 };
+    }
+    let before = matrix.values().len() * part / parts;
+    with_indices!(matrix.offsets(), |offsets| offsets.partition_point(|offset| offset.get() < before))
+}
+
+/// # Safety
+/// Every index is below `v.len()`.
+#[inline(always)]
+unsafe fn gather<I: Index, const SQUARED: bool>(indices: &[I], values: &[f64], v: &[f64]) -> f64 {
+    let term = |index: I, value: f64| {
+        // SAFETY: the caller's promise.
+        let v = unsafe { *v.get_unchecked(index.get()) };
+        if SQUARED { value * value * v } else { value * v }
+    };
+    if indices.len() < 24 {
+        return indices.iter().zip(values).fold(0.0, |sum, (index, value)| sum + term(*index, *value));
+    }
+    let ((index_blocks, indices), (value_blocks, values)) =
+        (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (indices, values) in index_blocks.iter().zip(value_blocks) {
+        for k in 0..4 {
+            sums[k] += term(indices[k], values[k]);
+        }
+    }
+    let sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    indices.iter().zip(values).fold(sum, |sum, (index, value)| sum + term(*index, *value))
+}
+
+/// # Safety
+/// Every index is below `out.len()`.
+unsafe fn scatter<O: Index, I: Index, const SQUARED: bool>(
+    offsets: &[O],
+    indices: &[I],
+    values: &[f64],
+    lines: Range<usize>,
+    v: &[f64],
+    out: &mut [f64],
+) {
+    out.fill(0.0);
+    for (&factor, ends) in v[lines.clone()].iter().zip(offsets[lines.start..].windows(2)) {
+        if factor != 0.0 {
+            let span = ends[0].get()..ends[1].get();
+            for (index, value) in indices[span.clone()].iter().zip(&values[span]) {
+                // SAFETY: the caller's promise.
+                let out = unsafe { out.get_unchecked_mut(index.get()) };
+                *out += if SQUARED { value * value * factor } else { value * factor };
+            }
+        }
+    }
+}

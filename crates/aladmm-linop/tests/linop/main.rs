@@ -1,0 +1,6 @@
+//! Every operator against a naive matrix.
+
+mod construction;
+mod harness;
+mod norm;
+mod operators;
