@@ -43,6 +43,8 @@ pub use matrix::{Layout, Matrix};
 pub use matrix_free::MatrixFree;
 pub use norm::norm_bound;
 pub use operator::{Entries, Operator};
+#[doc(hidden)]
+pub use scratch::with_scratch;
 pub use sparse::Sparse;
 pub use threads::Threads;
 pub use views::{Centered, Scaled, Transpose};

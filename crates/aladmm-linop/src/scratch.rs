@@ -8,7 +8,7 @@ thread_local! {
 }
 
 /// Lends `task` a vector of this length, with arbitrary contents.
-pub(crate) fn with_scratch<R>(length: usize, task: impl FnOnce(&mut [f64]) -> R) -> R {
+pub fn with_scratch<R>(length: usize, task: impl FnOnce(&mut [f64]) -> R) -> R {
     let mut buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
     if buffer.len() < length {
         buffer = vec![0.0; length];

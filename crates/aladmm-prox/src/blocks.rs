@@ -66,6 +66,10 @@ impl Function for Blocks<'_> {
         self.each().map(|(at, h)| h.conjugate(&u[at])).sum()
     }
 
+    fn clamp_slope(&self, u: &mut [f64]) {
+        self.each().for_each(|(at, h)| h.clamp_slope(&mut u[at]));
+    }
+
     fn as_quadratic(&self, length: usize) -> Option<QuadraticForm<'_>> {
         let mut linear = Vec::with_capacity(length);
         let mut blocks = Vec::new();
@@ -84,7 +88,7 @@ impl Function for Blocks<'_> {
             };
             diagonal.extend((0..at.len()).map(|i| entries.at(i)));
         }
-        Some(QuadraticForm { hessian: Box::new(DiagonalHessian(diagonal)), linear })
+        QuadraticForm::diagonal(diagonal, linear)
     }
 
     fn is_indicator(&self) -> bool {
@@ -155,38 +159,5 @@ impl Operator for BlockHessian<'_> {
         for (at, block) in &self.blocks {
             block.for_each_entry(&mut |i, j, value| visit(at.start + i, at.start + j, value));
         }
-    }
-}
-
-pub(crate) struct DiagonalHessian(pub(crate) Vec<f64>);
-
-impl Operator for DiagonalHessian {
-    fn rows(&self) -> usize {
-        self.0.len()
-    }
-    fn cols(&self) -> usize {
-        self.0.len()
-    }
-    fn apply(&self, v: &[f64], out: &mut [f64], _: Threads) {
-        (0..out.len()).for_each(|i| out[i] = self.0[i] * v[i]);
-    }
-    fn apply_adjoint(&self, v: &[f64], out: &mut [f64], threads: Threads) {
-        self.apply(v, out, threads);
-    }
-    fn row_squares(&self, weights: &[f64], out: &mut [f64], _: Threads) -> bool {
-        (0..out.len()).for_each(|i| out[i] = self.0[i] * self.0[i] * weights[i]);
-        true
-    }
-    fn column_squares(&self, weights: &[f64], out: &mut [f64], threads: Threads) -> bool {
-        self.row_squares(weights, out, threads)
-    }
-    fn as_diagonal(&self) -> Option<Entries<'_>> {
-        Some(Entries::Each(&self.0))
-    }
-    fn entry_count(&self) -> Option<usize> {
-        Some(self.0.len())
-    }
-    fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
-        self.0.iter().enumerate().for_each(|(i, &value)| visit(i, i, value));
     }
 }

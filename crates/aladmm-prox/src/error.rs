@@ -12,6 +12,42 @@ pub enum Error {
         /// What is wrong with it.
         reason: String,
     },
+    /// No function has this name.
+    #[error("unknown kind `{kind}`; the kinds are {}", listed(crate::Spec::kinds().iter().map(|&(kind, _)| kind)))]
+    UnknownKind {
+        /// The name given.
+        kind: String,
+    },
+    /// The kind has no such key.
+    #[error("unknown key `{key}`; `{kind}` takes {}", listed(keys.iter().copied().chain(["size"])))]
+    UnknownKey {
+        /// The key given.
+        key: String,
+        /// The kind.
+        kind: String,
+        /// The kind's own keys.
+        keys: &'static [&'static str],
+    },
+    /// A key that has no default was left out.
+    #[error("`{kind}` needs the key `{key}`")]
+    MissingKey {
+        /// The key.
+        key: String,
+        /// The kind.
+        kind: String,
+    },
+    /// One function of a sum over blocks is at fault.
+    #[error("block {block}: {error}")]
+    InBlock {
+        /// Its place, counted from 1.
+        block: usize,
+        /// What is wrong with it.
+        error: Box<Error>,
+    },
+}
+
+fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    names.collect::<Vec<_>>().join(", ")
 }
 
 impl Error {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use aladmm_linop::{Entries, Operator, Threads};
+use aladmm_linop::{Diagonal, Entries, Operator, Threads};
 
 /// The function vᵀPv / 2 + q·v, up to a constant.
 pub struct QuadraticForm<'a> {
@@ -10,6 +10,13 @@ pub struct QuadraticForm<'a> {
     pub hessian: Box<dyn Operator + 'a>,
     /// q.
     pub linear: Vec<f64>,
+}
+
+impl QuadraticForm<'_> {
+    /// The form with a diagonal P, unless that is not finite.
+    pub(crate) fn diagonal(diagonal: Vec<f64>, linear: Vec<f64>) -> Option<Self> {
+        Some(Self { hessian: Box::new(Diagonal::new(diagonal).ok()?), linear })
+    }
 }
 
 /// A closed, proper, convex function h. A constraint set is a function that is infinite outside it.
@@ -43,16 +50,16 @@ pub trait Function: Send + Sync {
     ///
     /// A function that is a sum over entries leaves them alone. By default all entries share one step.
     fn tie_steps(&self, steps: &mut [f64]) {
-        if steps.windows(2).any(|pair| pair[0] != pair[1]) {
-            let mean = steps.iter().map(|step| step.ln()).sum::<f64>() / steps.len() as f64;
-            steps.fill(mean.exp());
-        }
+        tie_all(steps);
     }
 
     /// The conjugate h*(u) = sup u·v − h(v), or `None` if it is not known.
     fn conjugate(&self, _u: &[f64]) -> Option<f64> {
         None
     }
+
+    /// Moves u, which rounding may have left just outside the conjugate's domain, into it.
+    fn clamp_slope(&self, _u: &mut [f64]) {}
 
     /// h on vectors of this length as a quadratic, if it is one everywhere. Zero and linear functions count.
     fn as_quadratic(&self, _length: usize) -> Option<QuadraticForm<'_>> {
@@ -86,10 +93,18 @@ pub trait Function: Send + Sync {
         None
     }
 
-    /// Moves `direction` to a nearest d along which h grows at most linearly, and returns the limit of
+    /// Moves `direction` to a near d along which h grows at most linearly, and returns the limit of
     /// h(v + td) / t. `None` means unknown. Proofs of unboundedness need it.
     fn recession(&self, _direction: &mut [f64]) -> Option<f64> {
         None
+    }
+}
+
+/// Gives all entries the geometric mean of their steps.
+pub(crate) fn tie_all(steps: &mut [f64]) {
+    if steps.windows(2).any(|pair| pair[0] != pair[1]) {
+        let mean = steps.iter().map(|step| step.ln()).sum::<f64>() / steps.len() as f64;
+        steps.fill(mean.exp());
     }
 }
 
@@ -97,13 +112,14 @@ pub trait Function: Send + Sync {
 macro_rules! forward_function {
     ([$($generics:tt)*] $type:ty, |$this:ident| $inner:expr) => {
         impl<$($generics)*> $crate::Function for $type {
-            forward_function!(@methods $this, $inner,
+            $crate::function::forward_function!(@methods $this, $inner,
                 value(v: &[f64]) -> f64;
                 prox(v: &[f64], step: $crate::Entries<'_>, out: &mut [f64], threads: $crate::Threads) -> ();
                 size() -> Option<usize>;
                 accepts(length: usize) -> bool;
                 tie_steps(steps: &mut [f64]) -> ();
                 conjugate(u: &[f64]) -> Option<f64>;
+                clamp_slope(u: &mut [f64]) -> ();
                 as_quadratic(length: usize) -> Option<$crate::QuadraticForm<'_>>;
                 is_indicator() -> bool;
                 mark_pinned(pinned: &mut [bool]) -> ();

@@ -12,16 +12,33 @@
 //! ```
 
 mod blocks;
+mod custom;
 mod error;
 mod function;
+mod norms;
+mod quadratic;
+mod rules;
 mod separable;
+mod sets;
+mod spec;
+#[doc(hidden)]
+pub mod spectral;
+mod symmetric;
+mod system;
 mod values;
 
 pub use aladmm_linop::{Entries, Threads};
 pub use blocks::Blocks;
+pub use custom::Custom;
 pub use error::Error;
 pub use function::{Function, QuadraticForm};
+pub use norms::{GroupL2, L2, LInf, Nuclear, SortedL1, TotalVariation};
+pub use quadratic::Quadratic;
+pub use rules::{Conjugate, Transformed};
 pub use separable::{
     Bounds, ElasticNet, Hinge, Huber, L1, Linear, Logistic, Poisson, Quantile, SquaredL2, Zero,
 };
+pub use sets::{AffineSet, HalfSpace, L1Ball, L2Ball, SecondOrderCone, Simplex};
+pub use spec::{Parameter, Spec};
+pub use symmetric::{NegLogDet, SemidefiniteCone};
 pub use values::Values;

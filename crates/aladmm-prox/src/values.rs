@@ -1,8 +1,14 @@
 //! Parameters that are one number, or one for each entry, and their checks.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use aladmm_linop::Entries;
+use aladmm_linop::vector::{axpy, dot};
 
 use crate::error::{Error, Result};
+
+/// A point that misses a set by this share of its own size counts as inside, since projections round.
+pub(crate) const ROUNDING: f64 = 1e-10;
 
 /// A parameter: one number for all entries, or one for each. Numbers, vectors, arrays and slices convert into it.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,6 +45,25 @@ impl Values {
             Self::Uniform(value) => std::slice::from_ref(value),
             Self::Each(values) => values,
         }
+    }
+
+    pub(crate) fn dot(&self, v: &[f64]) -> f64 {
+        match self {
+            Self::Uniform(0.0) => 0.0,
+            Self::Uniform(value) => value * v.iter().sum::<f64>(),
+            Self::Each(values) => dot(values, v),
+        }
+    }
+
+    pub(crate) fn add_to(&self, factor: f64, v: &mut [f64]) {
+        match self {
+            Self::Uniform(value) => v.iter_mut().for_each(|v| *v += factor * value),
+            Self::Each(values) => axpy(factor, values, v),
+        }
+    }
+
+    pub(crate) fn write_magnitudes(&self, out: &mut [f64]) {
+        out.iter_mut().enumerate().for_each(|(i, out)| *out = self.at(i).abs());
     }
 
     /// Refuses a length other than `size`, which the other parameters have fixed.
@@ -120,4 +145,9 @@ pub(crate) fn part(entries: Entries<'_>, start: usize, end: usize) -> Entries<'_
         Entries::Uniform(_) => entries,
         Entries::Each(values) => Entries::Each(&values[start..end]),
     }
+}
+
+/// Locks a workspace. It is rebuilt or checked on each use, so a panic elsewhere leaves it usable.
+pub(crate) fn lock<T>(workspace: &Mutex<T>) -> MutexGuard<'_, T> {
+    workspace.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -8,7 +8,6 @@ use std::marker::PhantomData;
 use aladmm_linop::{Entries, Threads};
 use rayon::prelude::*;
 
-use crate::blocks::DiagonalHessian;
 use crate::error::{Error, Result};
 use crate::values::{FINITE, NONNEGATIVE, Range, Values, part};
 use crate::{Function, QuadraticForm};
@@ -254,6 +253,13 @@ impl<T: Term> Function for Separable<T> {
         Some(u.iter().enumerate().map(|(i, &u)| self.conjugate_at(i, u)).sum())
     }
 
+    fn clamp_slope(&self, u: &mut [f64]) {
+        for (i, u) in u.iter_mut().enumerate() {
+            let (least, most) = self.slope_range(i);
+            *u = clamp(*u, least, most);
+        }
+    }
+
     fn as_quadratic(&self, length: usize) -> Option<QuadraticForm<'_>> {
         if self.lower.stored().iter().chain(self.upper.stored()).any(|bound| bound.is_finite()) {
             return None;
@@ -263,7 +269,7 @@ impl<T: Term> Function for Separable<T> {
             _ => T::as_quadratic(self.entry(i)),
         });
         let (diagonal, linear) = terms.collect::<Option<(Vec<f64>, Vec<f64>)>>()?;
-        Some(QuadraticForm { hessian: Box::new(DiagonalHessian(diagonal)), linear })
+        QuadraticForm::diagonal(diagonal, linear)
     }
 
     fn is_indicator(&self) -> bool {

@@ -1,0 +1,254 @@
+//! A convex quadratic with a general matrix.
+
+use std::sync::{Arc, Mutex};
+
+use aladmm_linop::vector::{axpy, dot, norm};
+use aladmm_linop::{Entries, Operator, Threads, with_scratch};
+
+use crate::error::{Error, Result};
+use crate::system::{Columns, Curvature, Factor, System};
+use crate::values::{FINITE, Values, lock};
+use crate::{Function, QuadraticForm};
+
+/// The relative error of an entry of P that was written with six digits.
+const WRITTEN_ERROR: f64 = 5e-6;
+/// With P scaled to a unit diagonal, eigenvalues well below this count as zero in the conjugate and in directions.
+const FLAT: f64 = 1e-12;
+
+/// vᵀPv / 2 + q·v + constant, for a symmetric, positive semidefinite P.
+///
+/// The prox allows a step for each entry, and keeps its factorisation until the steps change.
+pub struct Quadratic<'a> {
+    hessian: Arc<dyn Operator + 'a>,
+    linear: Values,
+    constant: f64,
+    /// √Pᵢᵢ, or 1 where that is zero. Dividing rows and columns by it gives `scaled`, which has no units.
+    roots: Vec<f64>,
+    /// Whether row i of P is zero.
+    empty: Vec<bool>,
+    scaled: System,
+    for_prox: Mutex<Factor>,
+    for_inverse: Mutex<Factor>,
+}
+
+impl<'a> Quadratic<'a> {
+    /// vᵀPv / 2, for a matrix P that lists the entries of both its triangles.
+    ///
+    /// P is refused unless it is symmetric and positive semidefinite. The test does not depend on the units of any
+    /// entry of v, and forgives entries that were rounded to six digits. Where a factor of P would have over 4 million
+    /// entries and 20 times P's own, 500 steps of conjugate gradients look for negative curvature instead.
+    pub fn new(p: impl Operator + 'a) -> Result<Self> {
+        Self::from_dyn(Arc::new(p))
+    }
+
+    fn from_dyn(hessian: Arc<dyn Operator + 'a>) -> Result<Self> {
+        let n = hessian.rows();
+        if hessian.cols() != n {
+            return Err(Error::invalid("P", format!("must be square, but is {n} × {}", hessian.cols())));
+        }
+        let entries = Columns::of("P", &*hessian)?;
+        let diagonal: Vec<f64> = (0..n)
+            .map(|j| entries.column(j).find(|&(i, _)| i == j).map_or(0.0, |(_, value)| value))
+            .collect();
+        if let Some(i) = diagonal.iter().position(|&value| value < 0.0) {
+            return Err(not_convex(&format!("diagonal entry {} is {:?}", i + 1, diagonal[i])));
+        }
+        let roots: Vec<f64> =
+            diagonal.iter().map(|&value| if value > 0.0 { value.sqrt() } else { 1.0 }).collect();
+        let empty: Vec<bool> = diagonal.iter().map(|&value| value == 0.0).collect();
+        let (upper, row_sums) = scaled_triangle(&entries, &roots, &empty)?;
+        let scaled = System::new(upper);
+        if !is_semidefinite(&scaled, &row_sums) {
+            return Err(not_convex("it has a negative eigenvalue"));
+        }
+        let (for_prox, for_inverse) = Default::default();
+        Ok(Self {
+            hessian,
+            linear: Values::Uniform(0.0),
+            constant: 0.0,
+            roots,
+            empty,
+            scaled,
+            for_prox,
+            for_inverse,
+        })
+    }
+
+    /// Sets q, which is 0 at first.
+    pub fn with_linear(self, q: impl Into<Values>) -> Result<Self> {
+        Ok(Self { linear: FINITE.values("q", q)?.sized("q", self.size())?, ..self })
+    }
+
+    /// Sets the constant, which is 0 at first.
+    pub fn with_constant(self, constant: f64) -> Result<Self> {
+        Ok(Self { constant: FINITE.number("constant", constant)?, ..self })
+    }
+
+    /// Replaces v by its part in the null space of the scaled P, and returns the pseudo-inverse times v.
+    fn split(&self, v: &mut [f64]) -> Vec<f64> {
+        let mut factor = lock(&self.for_inverse);
+        let mut range = v.to_vec();
+        for _ in 0..3 {
+            factor.solve(&self.scaled, |_| FLAT, v, Threads::ONE);
+            v.iter_mut().for_each(|v| *v *= FLAT);
+        }
+        axpy(-1.0, v, &mut range);
+        let (mut solution, mut change) = (vec![0.0; v.len()], vec![0.0; v.len()]);
+        for _ in 0..3 {
+            self.scaled.apply(&solution, &mut change);
+            change.iter_mut().zip(&range).for_each(|(change, range)| *change = range - *change);
+            factor.solve(&self.scaled, |_| FLAT, &mut change, Threads::ONE);
+            axpy(1.0, &change, &mut solution);
+        }
+        solution
+    }
+
+    /// u − q in the scaled units.
+    fn scaled_slope(&self, u: &[f64]) -> Vec<f64> {
+        (0..u.len()).map(|i| (u[i] - self.linear.at(i)) / self.roots[i]).collect()
+    }
+
+    /// vᵀSv / vᵀv over the rows of the scaled P that are not zero.
+    fn rayleigh_quotient(&self, v: &[f64]) -> f64 {
+        let length: f64 = v.iter().zip(&self.empty).map(|(v, &empty)| if empty { 0.0 } else { v * v }).sum();
+        with_scratch(v.len(), |image| {
+            self.scaled.apply(v, image);
+            dot(v, image) / length
+        })
+    }
+}
+
+fn not_convex(cause: &str) -> Error {
+    Error::invalid("P", format!("must be positive semidefinite, or the quadratic is not convex, but {cause}"))
+}
+
+/// Checks symmetry, and returns the upper triangle with a unit diagonal and each row's sum of magnitudes.
+fn scaled_triangle(entries: &Columns, roots: &[f64], empty: &[bool]) -> Result<(Columns, Vec<f64>)> {
+    let (n, mirrored) = (roots.len(), entries.transposed());
+    let (mut upper, mut row_sums, mut column) = (Columns::empty(n), vec![1.0; n], Vec::new());
+    for j in 0..n {
+        let mut above = entries.column(j).take_while(|&(i, _)| i < j).peekable();
+        let mut below = mirrored.column(j).take_while(|&(i, _)| i < j).peekable();
+        while let Some(i) = [above.peek(), below.peek()].into_iter().flatten().map(|&(i, _)| i).min() {
+            let a = above.next_if(|&(row, _)| row == i).map_or(0.0, |(_, value)| value);
+            let b = below.next_if(|&(row, _)| row == i).map_or(0.0, |(_, value)| value);
+            let (row, col, unit) = (i + 1, j + 1, roots[i] * roots[j]);
+            if (a - b).abs() > 2.0 * WRITTEN_ERROR * unit {
+                let places = format!("entry ({row}, {col}) is {a:?} and entry ({col}, {row}) is {b:?}");
+                return Err(Error::invalid(
+                    "P",
+                    format!("must be symmetric, with both triangles given, but {places}"),
+                ));
+            }
+            let value = 0.5 * (a + b) / unit;
+            if empty[i] || empty[j] || value.abs() > 1.0 + 2.0 * WRITTEN_ERROR {
+                return Err(not_convex(&format!("entry ({row}, {col}) outweighs the diagonal")));
+            }
+            row_sums[i] += value.abs();
+            row_sums[j] += value.abs();
+            column.push((i, value));
+        }
+        upper.push_column(column.drain(..).chain([(j, if empty[j] { 0.0 } else { 1.0 })]));
+    }
+    Ok((upper, row_sums))
+}
+
+/// Rounding the entries moves a semidefinite matrix by less than a diagonal of `WRITTEN_ERROR` × the row sums.
+fn is_semidefinite(scaled: &System, row_sums: &[f64]) -> bool {
+    if row_sums.iter().all(|&sum| sum <= 2.0 + WRITTEN_ERROR) {
+        return true; // Diagonally dominant.
+    }
+    let shift: Vec<f64> = row_sums.iter().map(|sum| WRITTEN_ERROR * sum).collect();
+    if let Some(symbolic) = scaled.symbolic((20 * scaled.entry_count()).max(4_000_000)) {
+        return scaled.factorize(symbolic, shift.into_iter(), &mut Vec::new(), Threads::ONE);
+    }
+    // A fixed vector that no structure of P is likely to share.
+    let mut probe: Vec<f64> = (1..=shift.len()).map(|i| (1e4 * (i as f64).sin()).fract()).collect();
+    scaled.iterate(&shift, &mut probe, 500) == Curvature::Positive
+}
+
+impl Function for Quadratic<'_> {
+    fn value(&self, v: &[f64]) -> f64 {
+        with_scratch(v.len(), |image| {
+            self.hessian.apply(v, image, Threads::ONE);
+            0.5 * dot(v, image) + self.linear.dot(v) + self.constant
+        })
+    }
+
+    fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads) {
+        let roots = &self.roots;
+        (0..v.len()).for_each(|i| out[i] = (v[i] / step.at(i) - self.linear.at(i)) / roots[i]);
+        lock(&self.for_prox).solve(
+            &self.scaled,
+            |i| (step.at(i) * roots[i] * roots[i]).recip(),
+            out,
+            threads,
+        );
+        for i in 0..v.len() {
+            out[i] = if self.empty[i] { v[i] - step.at(i) * self.linear.at(i) } else { out[i] / roots[i] };
+        }
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.roots.len())
+    }
+
+    fn tie_steps(&self, _steps: &mut [f64]) {}
+
+    fn conjugate(&self, u: &[f64]) -> Option<f64> {
+        let slope = self.scaled_slope(u);
+        let mut outside = slope.clone();
+        let point = self.split(&mut outside);
+        let given: Vec<f64> = u.iter().zip(&self.roots).map(|(u, root)| u / root).collect();
+        if norm(&outside) > 1e-8 * (norm(&slope) + norm(&given)) {
+            return Some(f64::INFINITY);
+        }
+        // The point's error along the null space drops out of this form.
+        let mut image = vec![0.0; u.len()];
+        self.scaled.apply(&point, &mut image);
+        Some(0.5 * dot(&point, &image) - self.constant)
+    }
+
+    fn clamp_slope(&self, u: &mut [f64]) {
+        let mut outside = self.scaled_slope(u);
+        self.split(&mut outside);
+        (0..u.len()).for_each(|i| u[i] -= outside[i] * self.roots[i]);
+    }
+
+    fn as_quadratic(&self, length: usize) -> Option<QuadraticForm<'_>> {
+        let linear = (0..length).map(|i| self.linear.at(i)).collect();
+        Some(QuadraticForm { hessian: Box::new(&*self.hessian), linear })
+    }
+
+    fn is_indicator(&self) -> bool {
+        self.constant == 0.0 && !self.empty.contains(&false) && self.linear.stored().iter().all(|&q| q == 0.0)
+    }
+
+    fn curvature(&self, _v: &[f64], out: &mut [f64]) -> bool {
+        (0..out.len()).for_each(|i| out[i] = if self.empty[i] { 0.0 } else { self.roots[i] * self.roots[i] });
+        self.scaled.entry_count() == out.len()
+    }
+
+    fn magnitudes(&self, _point: &mut [f64], slope: &mut [f64]) {
+        self.linear.write_magnitudes(slope);
+    }
+
+    fn domain_support(&self, direction: &mut [f64]) -> Option<f64> {
+        direction.fill(0.0);
+        Some(0.0)
+    }
+
+    fn recession(&self, direction: &mut [f64]) -> Option<f64> {
+        let mut scaled: Vec<f64> = direction.iter().zip(&self.roots).map(|(d, root)| d * root).collect();
+        // Solvers ask about every direction they take. Only one that is nearly flat is worth a factorisation.
+        let mut flat = self.rayleigh_quotient(&scaled) < 1e-2;
+        if flat {
+            self.split(&mut scaled);
+            flat = self.rayleigh_quotient(&scaled).abs() < 1e-2 * FLAT;
+        }
+        for i in (0..direction.len()).filter(|&i| !self.empty[i]) {
+            direction[i] = if flat { scaled[i] / self.roots[i] } else { 0.0 };
+        }
+        Some(self.linear.dot(direction))
+    }
+}
