@@ -1,0 +1,170 @@
+//! Anderson acceleration (type II) of the map from vᵏ to vᵏ⁺¹, with safeguards.
+
+use aladmm_linop::vector::{axpy, dot};
+
+use crate::engine::Engine;
+use crate::step::Iterate;
+
+/// The n-th extrapolation needs a residual below this × the first one / n^1.01. The allowances are summable, which is
+/// what the convergence theorem of Zhang, O'Donoghue and Boyd asks for.
+const ALLOWANCE: f64 = 1e6;
+
+pub(super) struct Anderson {
+    memory: usize,
+    /// The roots of the metric H, for y (or By, if the step is exact) and then for λ.
+    weights: Vec<f64>,
+    /// vᵏ⁺¹ − vᵏ in that metric, now and one step ago.
+    residual: Vec<f64>,
+    last_residual: Vec<f64>,
+    /// The vᵏ⁺¹ of one step ago, before it was extrapolated.
+    last: Iterate,
+    has_last: bool,
+    /// The squared residual that the last extrapolation set out to beat.
+    pending: Option<f64>,
+    residual_changes: Vec<Vec<f64>>,
+    changes: Vec<Iterate>,
+    /// The products of `residual_changes` with each other, and with the residual.
+    gram: Vec<f64>,
+    pulls: Vec<f64>,
+    factor: Vec<f64>,
+    mix: Vec<f64>,
+    stored: usize,
+    first_residual: f64,
+    extrapolations: f64,
+}
+
+impl Anderson {
+    pub(super) fn new(engine: &Engine<'_>, memory: usize) -> Self {
+        let rows = engine.ax.len();
+        let length = rows + if engine.linearized().is_some() { engine.after.y.len() } else { rows };
+        let mut anderson = Self {
+            memory,
+            weights: vec![0.0; length],
+            residual: vec![0.0; length],
+            last_residual: vec![0.0; length],
+            last: engine.after.clone(),
+            has_last: false,
+            pending: None,
+            residual_changes: vec![vec![0.0; length]; memory],
+            changes: vec![engine.after.clone(); memory],
+            gram: vec![0.0; memory * memory],
+            pulls: vec![0.0; memory],
+            factor: vec![0.0; memory * memory],
+            mix: vec![0.0; memory],
+            stored: 0,
+            first_residual: 0.0,
+            extrapolations: 0.0,
+        };
+        anderson.restart(engine);
+        anderson
+    }
+
+    /// Forgets the history, and takes the metric of the engine's present step.
+    pub(super) fn restart(&mut self, engine: &Engine<'_>) {
+        let beta = engine.penalty.numbers();
+        let (primal, dual) = self.weights.split_at_mut(self.residual.len() - beta.len());
+        dual.iter_mut().zip(beta).for_each(|(weight, beta)| *weight = 1.0 / beta.sqrt());
+        match engine.linearized() {
+            Some(step) => {
+                let stiffness = step.tau * step.r * engine.penalty.level();
+                primal
+                    .iter_mut()
+                    .zip(&step.metric)
+                    .for_each(|(weight, unit)| *weight = (stiffness / unit).sqrt());
+            }
+            None => primal.iter_mut().zip(beta).for_each(|(weight, beta)| *weight = beta.sqrt()),
+        }
+        (self.stored, self.has_last, self.pending) = (0, false, None);
+    }
+
+    /// Replaces `engine.after` by a better guess at the fixed point. Returns the length of the step just taken, or
+    /// `None` if that step showed the last guess to be bad, and was undone.
+    pub(super) fn extrapolate(&mut self, engine: &mut Engine<'_>) -> Option<f64> {
+        let squares = self.measure(engine);
+        if self.pending.take().is_some_and(|bar| !(squares <= k!("SAFE", 1.0) * bar)) {
+            engine.after.copy_from(&self.last);
+            if k!("CLEAR", 1.0) > 0.0 {
+                self.stored = 0;
+            }
+            std::mem::swap(&mut self.residual, &mut self.last_residual);
+            return None;
+        }
+        if self.has_last {
+            self.remember(&engine.after);
+        }
+        self.last.copy_from(&engine.after);
+        self.has_last = true;
+        if self.first_residual == 0.0 {
+            self.first_residual = squares.sqrt();
+        }
+        let allowed =
+            squares.sqrt() <= ALLOWANCE * self.first_residual / (self.extrapolations + 1.0).powf(1.01);
+        if allowed && self.solve_mix(squares) {
+            for (change, &share) in self.changes.iter().zip(&self.mix).take(self.stored) {
+                axpy(-share, &change.y, &mut engine.after.y);
+                axpy(-share, &change.by, &mut engine.after.by);
+                axpy(-share, &change.multiplier, &mut engine.after.multiplier);
+            }
+            self.pending = Some(squares);
+            self.extrapolations += 1.0;
+        }
+        Some(squares.sqrt())
+    }
+
+    fn measure(&mut self, engine: &Engine<'_>) -> f64 {
+        std::mem::swap(&mut self.residual, &mut self.last_residual);
+        let (new, old) = (&engine.after, &engine.before);
+        let primal = if engine.linearized().is_some() { (&new.y, &old.y) } else { (&new.by, &old.by) };
+        let (first, second) = self.residual.split_at_mut(primal.0.len());
+        subtract(first, primal.0, primal.1);
+        subtract(second, &new.multiplier, &old.multiplier);
+        self.residual.iter_mut().zip(&self.weights).for_each(|(entry, weight)| *entry *= weight);
+        dot(&self.residual, &self.residual)
+    }
+
+    /// Stores how the step and its result changed, in place of the oldest such pair.
+    fn remember(&mut self, after: &Iterate) {
+        let slot = self.stored % self.memory;
+        self.stored += 1;
+        subtract(&mut self.residual_changes[slot], &self.residual, &self.last_residual);
+        let change = &mut self.changes[slot];
+        subtract(&mut change.y, &after.y, &self.last.y);
+        subtract(&mut change.by, &after.by, &self.last.by);
+        subtract(&mut change.multiplier, &after.multiplier, &self.last.multiplier);
+        for other in 0..self.stored.min(self.memory) {
+            let product = dot(&self.residual_changes[slot], &self.residual_changes[other]);
+            self.gram[slot * self.memory + other] = product;
+            self.gram[other * self.memory + slot] = product;
+            // The residual changed by the new column, so the old products follow without another pass.
+            self.pulls[other] += product;
+        }
+        self.pulls[slot] = dot(&self.residual_changes[slot], &self.residual);
+    }
+
+    /// Sets `mix` to the regularised least-squares weights, by Cholesky.
+    fn solve_mix(&mut self, squares: f64) -> bool {
+        let (size, stride) = (self.stored.min(self.memory), self.memory);
+        let (lower, mix) = (&mut self.factor, &mut self.mix);
+        for i in 0..size {
+            for j in 0..=i {
+                let mut entry = self.gram[i * stride + j];
+                if i == j {
+                    entry += k!("REG", 1e-8) * entry + k!("REG2", 1e-8) * squares;
+                }
+                entry -= (0..j).map(|k| lower[i * stride + k] * lower[j * stride + k]).sum::<f64>();
+                lower[i * stride + j] = if i == j { entry.sqrt() } else { entry / lower[j * stride + j] };
+            }
+            mix[i] = (self.pulls[i] - (0..i).map(|k| lower[i * stride + k] * mix[k]).sum::<f64>())
+                / lower[i * stride + i];
+        }
+        for i in (0..size).rev() {
+            mix[i] = (mix[i] - (i + 1..size).map(|k| lower[k * stride + i] * mix[k]).sum::<f64>())
+                / lower[i * stride + i];
+        }
+        size > 0 && mix[..size].iter().all(|share| share.is_finite())
+    }
+}
+
+fn subtract(out: &mut [f64], new: &[f64], old: &[f64]) {
+    out.iter_mut().zip(new).zip(old).for_each(|((out, new), old)| *out = new - old);
+}

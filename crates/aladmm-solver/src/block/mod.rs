@@ -1,0 +1,90 @@
+//! The ways to take an exact step: minimise h(v) + ½ Σᵢ βᵢ (Mv − target)ᵢ², with or without a proximal term.
+
+mod inner;
+mod prox;
+
+use std::sync::Arc;
+
+use aladmm_linop::{Operator, Threads};
+use aladmm_prox::Function;
+pub(crate) use prox::{Prox, invertible_diagonal, tie_rows};
+
+use self::inner::Inner;
+use crate::Subproblem;
+use crate::control::Halt;
+use crate::penalty::Penalty;
+use crate::system::{Budget, System};
+
+/// One block of the problem, with what its step depends on.
+pub(crate) struct Task<'t> {
+    pub(crate) function: &'t dyn Function,
+    pub(crate) operator: &'t dyn Operator,
+    pub(crate) penalty: &'t Penalty,
+    pub(crate) threads: Threads,
+}
+
+pub(crate) enum Block<'a> {
+    /// M is diagonal.
+    Prox(Prox),
+    /// h is quadratic.
+    System(Box<System>),
+    /// Neither, so the step is itself iterative.
+    Inner(Box<Inner<'a>>),
+    Custom(Box<dyn Subproblem + 'a>),
+}
+
+impl<'a> Block<'a> {
+    /// The cheapest exact step for `task`, with the caller's proximal matrix D if there is one.
+    pub(crate) fn choose(task: &Task<'_>, proximal: Option<Arc<dyn Operator + 'a>>, budget: Budget) -> Self {
+        if let Some(prox) = Prox::new(task, proximal.as_deref()) {
+            return Self::Prox(prox);
+        }
+        match proximal.is_none().then(|| System::new(task.function, task.operator, budget).ok()).flatten() {
+            Some(system) => Self::System(Box::new(system)),
+            None => Self::Inner(Box::new(Inner::new(task, proximal))),
+        }
+    }
+
+    /// Turns from the function `old` to the task's, and says whether the block must be prepared again.
+    pub(crate) fn replace_function(&mut self, old: &dyn Function, task: &Task<'_>, budget: Budget) -> bool {
+        let proximal = match self {
+            Self::System(system) => match system.adopt(old, task.function) {
+                true => return false,
+                false => None,
+            },
+            Self::Custom(_) => return false,
+            Self::Prox(prox) => prox.proximal(),
+            Self::Inner(inner) => inner.proximal.take(),
+        };
+        *self = Self::choose(task, proximal, budget);
+        true
+    }
+
+    /// Takes note of a new penalty.
+    pub(crate) fn prepare(&mut self, task: &Task<'_>) {
+        match self {
+            Self::Prox(prox) => prox.prepare(task),
+            Self::System(system) => system.prepare(task.penalty, task.threads),
+            Self::Inner(inner) => inner.prepare(task),
+            Self::Custom(custom) => custom.set_penalty(task.penalty.values(), task.threads),
+        }
+    }
+
+    /// Sets `out` to the minimiser and `image` to M`out`. `target` may be overwritten.
+    pub(crate) fn solve(
+        &mut self,
+        task: &Task<'_>,
+        target: &mut [f64],
+        previous: &[f64],
+        out: &mut [f64],
+        image: &mut [f64],
+        halt: &Halt<'_>,
+    ) {
+        match self {
+            Self::Prox(prox) => prox.solve(task, target, previous, out, image),
+            Self::System(system) => system.solve(target, previous, out, image, task.threads),
+            Self::Inner(inner) => inner.solve(task, target, previous, out, image, halt),
+            Self::Custom(custom) => custom.solve(target, previous, out, image, task.threads),
+        }
+    }
+}

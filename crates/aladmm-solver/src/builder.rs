@@ -1,0 +1,189 @@
+//! Setting up a solver: from a problem and a method to the parts of the step.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use aladmm_linop::vector::dot;
+use aladmm_linop::{Operator, Threads, norm_bound};
+use aladmm_vi::Problem;
+
+use crate::auto::{self, Form, Tuning};
+use crate::block::{Block, Task};
+use crate::engine::{Engine, YStep};
+use crate::judge::Judge;
+use crate::linearized::{Linearized, Rule, rough_r};
+use crate::penalty::Penalty;
+use crate::solver::Core;
+use crate::system::Budget;
+use crate::{Error, Method, Schedule, Settings, Solver, Subproblem};
+
+/// A solver in the making, for callers who supply parts of the step. [`Solver::new`] needs none of them.
+pub struct Builder<'a> {
+    problem: Problem<'a>,
+    settings: Settings,
+    proximal: Option<Arc<dyn Operator + 'a>>,
+    y_step: Option<Box<dyn Subproblem + 'a>>,
+    schedule: Option<Box<dyn Schedule + 'a>>,
+    row_penalties: Option<Vec<f64>>,
+}
+
+impl<'a> Builder<'a> {
+    pub(crate) fn new(problem: Problem<'a>, settings: Settings) -> Self {
+        Self { problem, settings, proximal: None, y_step: None, schedule: None, row_penalties: None }
+    }
+
+    /// Adds ½‖y − yᵏ‖² in the positive definite matrix D to the y-step of `classic` or `relaxed`.
+    pub fn proximal(self, d: impl Operator + 'a) -> Self {
+        Self { proximal: Some(Arc::new(d)), ..self }
+    }
+
+    /// Takes the y-step of `classic`, `relaxed` or `auto` with `subproblem`.
+    pub fn y_step(self, subproblem: impl Subproblem + 'a) -> Self {
+        Self { y_step: Some(Box::new(subproblem)), ..self }
+    }
+
+    /// Lets `schedule` change the penalty between steps. Under `auto` it replaces the built-in rule.
+    pub fn schedule(self, schedule: impl Schedule + 'a) -> Self {
+        Self { schedule: Some(Box::new(schedule)), ..self }
+    }
+
+    /// Gives each constraint its own penalty, in place of `beta`.
+    pub fn row_penalties(self, beta: Vec<f64>) -> Self {
+        Self { row_penalties: Some(beta), ..self }
+    }
+
+    /// Checks the settings and does the set-up, which all later solves share.
+    pub fn build(mut self) -> Result<Solver<'a>, Error> {
+        let started = Instant::now();
+        let _span = tracing::debug_span!("setup", method = %self.settings.method).entered();
+        self.check()?;
+        let (problem, settings) = (self.problem.clone(), self.settings);
+        let mut judge = Judge::new(&problem, &settings);
+        let has_own_parts = self.y_step.is_some() || self.schedule.is_some() || self.row_penalties.is_some();
+        let core = if settings.method == Method::Auto && !has_own_parts {
+            auto::plan(&problem, &settings, judge.kkt().scaling()).ok_or_else(|| {
+                Error::Setting("the problem's numbers span too wide a range to be scaled".into())
+            })?
+        } else {
+            let schedule = self.schedule.take();
+            let tunes_itself = settings.method == Method::Auto && schedule.is_none();
+            if tunes_itself && self.row_penalties.is_none() {
+                self.row_penalties = Some(vec![settings.beta.unwrap_or(1.0); problem.rhs().len()]);
+            }
+            let engine = self.engine();
+            let tuning = match schedule {
+                Some(schedule) => Tuning::Schedule(schedule, Vec::new()),
+                None if tunes_itself => auto::balance(&engine),
+                None => Tuning::Fixed,
+            };
+            Core { engine, form: Form::default(), tuning, factor_at: None, is_planned: false }
+        };
+        Ok(Solver::assemble(problem, settings, core, judge, started.elapsed()))
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let refuse = |message: String| Err(Error::Setting(message));
+        let (method, rows, cols) = (self.settings.method, self.problem.rhs().len(), self.problem.b().cols());
+        self.settings.validate()?;
+        if self.y_step.is_some() && (method.default_tau().is_some() || self.proximal.is_some()) {
+            return refuse(
+                "y_step is an exact step, so it goes with neither a linearized method nor proximal".into(),
+            );
+        }
+        if let Some(beta) = &self.row_penalties {
+            if beta.len() != rows || !beta.iter().all(|beta| *beta > 0.0 && beta.is_finite()) {
+                return refuse(format!(
+                    "row_penalties must be {rows} positive numbers, one for each constraint"
+                ));
+            }
+            if method.default_tau().is_some() {
+                return refuse(format!(
+                    "row_penalties are for exact steps, and method {method} is linearized"
+                ));
+            }
+        }
+        match &self.proximal {
+            Some(_) if !matches!(method, Method::Classic | Method::Relaxed) => {
+                refuse(format!("proximal goes with method classic or relaxed, not {method}"))
+            }
+            Some(d) if (d.rows(), d.cols()) != (cols, cols) => {
+                refuse(format!("proximal is {} × {}, but y has {cols} entries", d.rows(), d.cols()))
+            }
+            Some(d) if !is_positive(&**d, self.settings.threads) => {
+                refuse("proximal must be symmetric and positive definite".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The step on the problem as it was stated.
+    fn engine(self) -> Engine<'a> {
+        let Self { problem, settings, .. } = self;
+        let (threads, sigma) = (settings.threads, settings.relaxation());
+        let penalty = match self.row_penalties {
+            Some(each) => Penalty::by_row(
+                (each.iter().map(|beta| beta.ln()).sum::<f64>() / each.len() as f64).exp(),
+                each,
+            ),
+            None => Penalty::uniform(settings.beta.unwrap_or(1.0)),
+        };
+        let budget = Budget { bytes: settings.factor_memory as f64, work: f64::MAX };
+        let x_task = Task { function: &**problem.f(), operator: &**problem.a(), penalty: &penalty, threads };
+        let y_task = Task { function: &**problem.g(), operator: &**problem.b(), ..x_task };
+        let is_adaptive = settings.method == Method::Adaptive;
+        let y_step = match (settings.tau.or(settings.method.default_tau()), self.y_step) {
+            (Some(tau), _) => {
+                let rule = is_adaptive.then(|| Rule::new(settings.adaptive, sigma, problem.rhs().len()));
+                // Only the capped rule can raise an r that is too small.
+                let r = settings.r.unwrap_or_else(|| match is_adaptive && settings.adaptive.capped {
+                    true => rough_r(&y_task, &[]),
+                    false => norm_bound(y_task.operator, threads).powi(2),
+                });
+                YStep::Linearized(Box::new(Linearized::new(tau, r, rule, Vec::new(), &y_task)))
+            }
+            (None, Some(custom)) => YStep::Exact(Block::Custom(custom)),
+            (None, None) => YStep::Exact(Block::choose(&y_task, self.proximal, budget)),
+        };
+        let x_step = Block::choose(&x_task, None, budget);
+        let mut engine = Engine::new(problem, penalty, sigma, (x_step, y_step), threads);
+        if is_adaptive || settings.paper_stop.is_some() {
+            engine.track_paper_residuals();
+        }
+        engine
+    }
+}
+
+/// Whether D is symmetric, and no direction that conjugate gradients meet has dᵀDd ≤ 0. They seek out the extreme
+/// eigenvalues, so this finds a negative one long before the space is exhausted.
+fn is_positive(d: &dyn Operator, threads: Threads) -> bool {
+    let length = d.cols();
+    if let Some(diagonal) = d.as_diagonal() {
+        return (0..length).all(|i| diagonal.at(i) > 0.0 && diagonal.at(i).is_finite());
+    }
+    let mut residual: Vec<f64> = (0..length).map(|j| 0.3 + ((j * j % 8191 + j) as f64).cos()).collect();
+    let (mut direction, mut image, mut mirrored) = (residual.clone(), residual.clone(), residual.clone());
+    d.apply(&direction, &mut image, threads);
+    d.apply_adjoint(&direction, &mut mirrored, threads);
+    let asymmetry: f64 = image.iter().zip(&mirrored).map(|(a, b)| (a - b).powi(2)).sum();
+    let (start, mut squares) = (dot(&residual, &residual), dot(&residual, &residual));
+    if !(asymmetry <= 1e-16 * dot(&image, &image)) {
+        return false;
+    }
+    for _ in 0..100 {
+        d.apply(&direction, &mut image, threads);
+        let bend = dot(&direction, &image);
+        if !(bend > 0.0) {
+            return false;
+        }
+        residual.iter_mut().zip(&image).for_each(|(entry, image)| *entry -= squares / bend * image);
+        let previous = std::mem::replace(&mut squares, dot(&residual, &residual));
+        if squares <= 1e-20 * start {
+            break;
+        }
+        direction
+            .iter_mut()
+            .zip(&residual)
+            .for_each(|(entry, new)| *entry = new + squares / previous * *entry);
+    }
+    true
+}

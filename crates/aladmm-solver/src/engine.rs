@@ -1,0 +1,259 @@
+//! The one step of which every method is a setting: x, then y, then the multiplier, then the relaxation.
+
+use aladmm_linop::vector::norm;
+use aladmm_linop::{Entries, Threads};
+use aladmm_vi::{Point, Problem};
+
+use crate::block::{Block, Task, tie_rows};
+use crate::control::Halt;
+use crate::linearized::Linearized;
+use crate::penalty::Penalty;
+use crate::step::{Iterate, Step};
+use crate::sweep::{piece, sum, sweep, within};
+
+pub(crate) enum YStep<'a> {
+    Exact(Block<'a>),
+    Linearized(Box<Linearized>),
+}
+
+pub(crate) struct Engine<'a> {
+    pub(crate) problem: Problem<'a>,
+    pub(crate) threads: Threads,
+    pub(crate) sigma: f64,
+    pub(crate) penalty: Penalty,
+    pub(crate) x_step: Block<'a>,
+    pub(crate) y_step: YStep<'a>,
+    pub(crate) before: Iterate,
+    pub(crate) after: Iterate,
+    /// w̃ = (x, ŷ, λ̃), with Ax and Bŷ.
+    pub(crate) point: Point,
+    pub(crate) ax: Vec<f64>,
+    pub(crate) by: Vec<f64>,
+    pub(crate) iteration: usize,
+    /// Set after a change to `penalty`, so that the next step prepares for it.
+    pub(crate) penalty_changed: bool,
+    /// The x that an iterative x-step starts from.
+    last_x: Vec<f64>,
+    paper: Option<PaperResiduals>,
+}
+
+struct PaperResiduals {
+    latest: (f64, f64),
+    rows: Vec<f64>,
+    columns: Vec<f64>,
+}
+
+impl<'a> Engine<'a> {
+    pub(crate) fn new(
+        problem: Problem<'a>,
+        penalty: Penalty,
+        sigma: f64,
+        (x_step, y_step): (Block<'a>, YStep<'a>),
+        threads: Threads,
+    ) -> Self {
+        let (rows, cols) = (problem.b().rows(), problem.b().cols());
+        Self {
+            before: Iterate::zero(rows, cols),
+            after: Iterate::zero(rows, cols),
+            point: problem.origin(),
+            ax: vec![0.0; rows],
+            by: vec![0.0; rows],
+            iteration: 0,
+            penalty_changed: true,
+            last_x: Vec::new(),
+            paper: None,
+            problem,
+            threads,
+            sigma,
+            penalty,
+            x_step,
+            y_step,
+        }
+    }
+
+    /// Makes each step compute the paper's p and d.
+    pub(crate) fn track_paper_residuals(&mut self) {
+        let (rows, columns) = (vec![0.0; self.ax.len()], vec![0.0; self.point.x.len()]);
+        self.paper = Some(PaperResiduals { latest: (f64::NAN, f64::NAN), rows, columns });
+    }
+
+    /// Makes the next step start from `point`.
+    pub(crate) fn start_from(&mut self, point: &Point) {
+        self.point.x.copy_from_slice(&point.x);
+        self.after.y.copy_from_slice(&point.y);
+        self.after.multiplier.copy_from_slice(&point.multiplier);
+        self.problem.b().apply(&point.y, &mut self.after.by, self.threads);
+        self.point.y.copy_from_slice(&point.y);
+        self.point.multiplier.copy_from_slice(&point.multiplier);
+        if let YStep::Exact(Block::System(system)) = &mut self.y_step {
+            system.forget();
+        }
+        if let Block::System(system) = &mut self.x_step {
+            system.forget();
+        }
+    }
+
+    pub(crate) fn step(&mut self, halt: &Halt<'_>) {
+        std::mem::swap(&mut self.before, &mut self.after);
+        let new_penalty = std::mem::take(&mut self.penalty_changed);
+        self.update_x(new_penalty, halt);
+        self.update_y(new_penalty, halt);
+        self.relax();
+        self.measure();
+        self.iteration += 1;
+    }
+
+    /// Makes `point` the one that goes with `after` itself: its y, and the x and λ̃ of the next step.
+    pub(crate) fn look_ahead(&mut self) {
+        self.before.copy_from(&self.after);
+        self.update_x(self.penalty_changed, &Halt::default());
+        self.after.by.copy_from_slice(&self.before.by);
+        self.point.y.copy_from_slice(&self.after.y);
+        self.by.copy_from_slice(&self.after.by);
+    }
+
+    /// Finds x, Ax and λ̃. Until the relaxation `after.by` is free, and holds the target of each subproblem.
+    fn update_x(&mut self, new_penalty: bool, halt: &Halt<'_>) {
+        let Self { problem, before, after, point, penalty, threads, .. } = self;
+        let (rhs, beta, inverse) = (problem.rhs(), penalty.values(), penalty.inverse());
+        let task = Task { function: &**problem.f(), operator: &**problem.a(), penalty, threads: *threads };
+        if new_penalty {
+            self.x_step.prepare(&task);
+        }
+        // With A = aI, the usual case, the products by A ride along in the passes around the prox.
+        let scalar = match (&self.x_step, problem.a().as_diagonal()) {
+            (Block::Prox(prox), Some(Entries::Uniform(a))) => Some((prox, a)),
+            _ => None,
+        };
+        let undo = scalar.map_or(1.0, |(_, a)| 1.0 / a);
+        sweep(*threads, [&mut after.by], |range, [target]| {
+            let (rhs, by, multiplier) =
+                (piece(rhs, &range), piece(&before.by, &range), piece(&before.multiplier, &range));
+            let (inverse, target) = (within(inverse, &range), &mut target[..range.len()]);
+            for i in 0..range.len() {
+                target[i] = undo * (rhs[i] - by[i] + multiplier[i] * inverse.at(i));
+            }
+        });
+        let scalar = scalar.map(|(prox, a)| {
+            task.function.prox(&after.by, prox.steps(), &mut point.x, *threads);
+            a
+        });
+        if scalar.is_none() {
+            self.last_x.clone_from(&point.x);
+            self.x_step.solve(&task, &mut after.by, &self.last_x, &mut point.x, &mut self.ax, halt);
+        }
+        let x = &point.x;
+        sweep(
+            *threads,
+            [&mut self.ax, &mut point.multiplier, &mut after.by],
+            |range, [ax, tilde, target]| {
+                let (rhs, by, multiplier) =
+                    (piece(rhs, &range), piece(&before.by, &range), piece(&before.multiplier, &range));
+                let (beta, inverse, length) = (within(beta, &range), within(inverse, &range), range.len());
+                let (ax, tilde, target) = (&mut ax[..length], &mut tilde[..length], &mut target[..length]);
+                if let Some(a) = scalar {
+                    ax.iter_mut().zip(piece(x, &range)).for_each(|(ax, x)| *ax = a * x);
+                }
+                for i in 0..length {
+                    tilde[i] = multiplier[i] - beta.at(i) * (ax[i] + by[i] - rhs[i]);
+                    target[i] = rhs[i] - ax[i] + multiplier[i] * inverse.at(i);
+                }
+            },
+        );
+    }
+
+    /// Finds ŷ and Bŷ.
+    fn update_y(&mut self, new_penalty: bool, halt: &Halt<'_>) {
+        let Self { problem, before, after, point, penalty, threads, by, .. } = self;
+        let task = Task { function: &**problem.g(), operator: &**problem.b(), penalty, threads: *threads };
+        match &mut self.y_step {
+            YStep::Exact(block) => {
+                if new_penalty {
+                    block.prepare(&task);
+                }
+                block.solve(&task, &mut after.by, &before.y, &mut point.y, by, halt);
+            }
+            YStep::Linearized(linearized) => {
+                linearized.solve(&task, before, &point.multiplier, &mut point.y, by)
+            }
+        }
+    }
+
+    /// vᵏ⁺¹ = vᵏ − σ(vᵏ − v̂ᵏ), where λ̂ = λ − β(Ax + Bŷ − b).
+    fn relax(&mut self) {
+        let Self { problem, before, after, point, ax, by: by_hat, .. } = self;
+        let (rhs, beta, sigma, kept) = (problem.rhs(), self.penalty.values(), self.sigma, 1.0 - self.sigma);
+        sweep(self.threads, [&mut after.y], |range, [y]| {
+            for ((y, old), hat) in y.iter_mut().zip(piece(&before.y, &range)).zip(piece(&point.y, &range)) {
+                *y = flush(hat + kept * (old - hat));
+            }
+        });
+        sweep(self.threads, [&mut after.by, &mut after.multiplier], |range, [by, multiplier]| {
+            let (rhs, ax, by_hat) = (piece(rhs, &range), piece(ax, &range), piece(by_hat, &range));
+            let (old_by, old_multiplier) = (piece(&before.by, &range), piece(&before.multiplier, &range));
+            let (beta, by, multiplier) =
+                (within(beta, &range), &mut by[..range.len()], &mut multiplier[..range.len()]);
+            for i in 0..range.len() {
+                by[i] = flush(by_hat[i] + kept * (old_by[i] - by_hat[i]));
+                multiplier[i] = flush(old_multiplier[i] - sigma * beta.at(i) * (ax[i] + by_hat[i] - rhs[i]));
+            }
+        });
+    }
+
+    /// p = ‖Ax + Byᵏ⁺¹ − b‖ and d = ‖βAᵀB(yᵏ⁺¹ − yᵏ)‖, and with them Step 4.
+    fn measure(&mut self) {
+        let Some(paper) = &mut self.paper else { return };
+        let (rhs, beta, ax, by) = (self.problem.rhs(), self.penalty.values(), &self.ax, &self.after.by);
+        for (i, change) in paper.rows.iter_mut().enumerate() {
+            *change = beta.at(i) * (by[i] - self.before.by[i]);
+        }
+        self.problem.a().apply_adjoint(&paper.rows, &mut paper.columns, self.threads);
+        paper.latest = (sum(rhs.len(), |i| (ax[i] + by[i] - rhs[i]).powi(2)).sqrt(), norm(&paper.columns));
+        if let YStep::Linearized(linearized) = &mut self.y_step {
+            linearized.watch_residuals(paper.latest);
+        }
+    }
+
+    pub(crate) fn linearized(&self) -> Option<&Linearized> {
+        match &self.y_step {
+            YStep::Linearized(linearized) => Some(linearized),
+            YStep::Exact(_) => None,
+        }
+    }
+
+    /// Makes `penalties`, one for each row, equal wherever a prox needs equal steps.
+    pub(crate) fn tie_rows(&self, penalties: &mut [f64]) {
+        if let YStep::Exact(Block::Prox(_)) = &self.y_step {
+            tie_rows(&**self.problem.g(), &**self.problem.b(), penalties);
+        }
+        if let Block::Prox(_) = &self.x_step {
+            tie_rows(&**self.problem.f(), &**self.problem.a(), penalties);
+        }
+    }
+
+    pub(crate) fn view(&self) -> Step<'_> {
+        let linearized = self.linearized();
+        Step {
+            iteration: self.iteration,
+            before: &self.before,
+            after: &self.after,
+            point: &self.point,
+            ax: &self.ax,
+            by: &self.by,
+            adjoint: linearized.map(|step| &step.adjoint[..]),
+            beta: self.penalty.values(),
+            sigma: self.sigma,
+            tau: linearized.map(|step| step.accepted_tau),
+            tau_next: linearized.map(|step| step.tau),
+            r: linearized.map(|step| step.r),
+            retries: linearized.map_or(0, |step| step.retries),
+            paper_residuals: self.paper.as_ref().map(|paper| paper.latest),
+        }
+    }
+}
+
+/// A relaxed entry whose limit is 0 shrinks for ever, and subnormal numbers slow every later pass.
+#[inline(always)]
+fn flush(value: f64) -> f64 {
+    if value.abs() < 1e-290 { 0.0 } else { value }
+}

@@ -1,0 +1,35 @@
+//! The places where a model with more structure can take over a part of the solver.
+
+use aladmm_linop::{Entries, Threads};
+use aladmm_vi::Assessment;
+
+use crate::Step;
+
+/// An exact y-step: the minimiser of g(y) + ½ Σᵢ βᵢ (By − target)ᵢ².
+pub trait Subproblem: Send {
+    /// Prepares for these penalties. It is called before the first step, and whenever they change.
+    fn set_penalty(&mut self, beta: Entries<'_>, threads: Threads);
+
+    /// Sets `y` to the minimiser and `image` to By. `previous` is the iterate's y, and `target` may be overwritten.
+    fn solve(
+        &mut self,
+        target: &mut [f64],
+        previous: &[f64],
+        y: &mut [f64],
+        image: &mut [f64],
+        threads: Threads,
+    );
+}
+
+/// A stop of one's own, such as a duality gap. A solve is `solved` once the assessment's `error` is at most `tol`.
+pub trait Criterion {
+    /// Judges `step.point`, or returns `None` to skip this step. If `last` is set, no other step will follow.
+    fn assess(&mut self, step: &Step<'_>, last: bool) -> Option<Assessment>;
+}
+
+/// A rule of one's own for the penalty. For convergence, its changes must die out.
+pub trait Schedule: Send {
+    /// May change `beta` after a step, and says whether it did. `beta` has one entry for each constraint if
+    /// [`Builder::row_penalties`](crate::Builder::row_penalties) was given, else one for all.
+    fn adapt(&mut self, step: &Step<'_>, beta: &mut [f64]) -> bool;
+}

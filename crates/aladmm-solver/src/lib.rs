@@ -1,0 +1,49 @@
+//! ADMM for min f(x) + g(y) subject to Ax + By = rhs.
+//!
+//! The default method needs no tuning, and the paper's methods are there by name. A result is `solved` only if the
+//! very point returned passes the check of [`aladmm_vi::Kkt`].
+//!
+//! ```
+//! use aladmm_linop::{Dense, Identity};
+//! use aladmm_prox::Bounds;
+//! use aladmm_solver::{Problem, Settings, Solver, Status};
+//!
+//! // A point with y₁ + y₂ = 3 and y₁ − y₂ = 1, stated as −x + By = (3, 1) with x = 0.
+//! let b = Dense::row_major(2, 2, vec![1.0, 1.0, 1.0, -1.0])?;
+//! let (f, g) = (Bounds::new(0.0, 0.0)?, Bounds::new(0.0, 5.0)?);
+//! let problem = Problem::new(f, g, Identity::scaled(2, -1.0), b, vec![3.0, 1.0])?;
+//! let solution = Solver::new(problem, Settings::default())?.solve();
+//! assert_eq!(solution.status, Status::Solved);
+//! assert!((solution.y[0] - 2.0).abs() < 1e-5);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod auto;
+mod block;
+mod builder;
+mod control;
+mod engine;
+mod error;
+mod hooks;
+mod judge;
+mod linearized;
+mod penalty;
+mod rays;
+mod record;
+mod settings;
+mod solution;
+mod solver;
+mod step;
+mod sweep;
+mod system;
+
+pub use aladmm_linop::Threads;
+pub use aladmm_vi::{Assessment, Certificate, PaperStop, Point, Problem};
+pub use builder::Builder;
+pub use control::{Control, Progress};
+pub use error::Error;
+pub use hooks::{Criterion, Schedule, Subproblem};
+pub use settings::{Adaptive, Method, Settings};
+pub use solution::{Solution, Status};
+pub use solver::Solver;
+pub use step::{Iterate, Step};

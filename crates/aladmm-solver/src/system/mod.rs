@@ -1,0 +1,293 @@
+//! The exact step for a quadratic h, by a factorisation of
+//!
+//! ```text
+//! [ P + δ   Mᵀ   ]
+//! [ M      −1/β  ]
+//! ```
+//!
+//! A row of M with one entry, such as a bound, is folded into the diagonal instead.
+
+mod dense;
+mod sparse;
+
+use aladmm_linop::{Operator, Threads};
+use aladmm_prox::Function;
+
+use self::dense::DenseFactor;
+use self::sparse::SparseFactor;
+use crate::penalty::Penalty;
+
+/// Solves between fresh products with the matrix, which correct the rounding of the factor.
+const ANCHOR_PERIOD: usize = 20;
+/// δ for a named method, against the diagonal of MᵀβM: enough to factorise where M lacks rank.
+const LEAST_DAMPING: f64 = 1e-9;
+
+/// What a factorisation may cost.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    pub(crate) bytes: f64,
+    /// Multiplications in one numeric factorisation, with dense ones counted at their lower price.
+    pub(crate) work: f64,
+}
+
+impl Budget {
+    fn admit(&self, bytes: f64, cost: Cost) -> Result<(), Declined> {
+        if bytes > self.bytes {
+            return Err(NEVER);
+        }
+        if cost.factor > self.work { Err(Declined { work: cost.factor }) } else { Ok(()) }
+    }
+}
+
+/// A factorisation that was not made, with the budget of work at which it would be.
+#[derive(Clone, Copy)]
+pub(crate) struct Declined {
+    pub(crate) work: f64,
+}
+
+pub(crate) const NEVER: Declined = Declined { work: f64::INFINITY };
+/// What a multiplication costs in a blocked dense kernel, against one in a sparse loop.
+const DENSE_PRICE: f64 = 0.06;
+
+/// Multiplications, with dense ones counted at their lower price.
+#[derive(Clone, Copy)]
+pub(crate) struct Cost {
+    pub(crate) factor: f64,
+    pub(crate) solve: f64,
+}
+
+/// The entries of the system's matrix off its diagonal, by kind.
+struct Pattern<'p> {
+    hessian: &'p dyn Operator,
+    operator: &'p dyn Operator,
+    /// For each row of M, its place among the unknowns, or `FOLDED`.
+    places: &'p [u32],
+    size: usize,
+    hessian_entries: usize,
+    operator_entries: usize,
+}
+
+const FOLDED: u32 = u32::MAX;
+
+trait Factor: Send {
+    /// Factorises the matrix with this diagonal, and says whether the pivots had the signs they should.
+    fn factorize(&mut self, diagonal: &[f64], threads: Threads) -> bool;
+    fn solve(&mut self, v: &mut [f64], threads: Threads);
+    /// Sets `out` to the product with the matrix that has this diagonal.
+    fn multiply(&mut self, diagonal: &[f64], v: &[f64], out: &mut [f64], threads: Threads);
+    fn cost(&self) -> Cost;
+}
+
+struct Single {
+    row: u32,
+    column: u32,
+    value: f64,
+    /// β × value.
+    weighted: f64,
+}
+
+pub(crate) struct System {
+    factor: Box<dyn Factor>,
+    curvature: Vec<f64>,
+    linear: Vec<f64>,
+    hessian_is_diagonal: bool,
+    singles: Vec<Single>,
+    /// The rows that have an unknown of their own.
+    rows: Vec<u32>,
+    /// δ over the penalty's level.
+    damping_shape: Vec<f64>,
+    damping: Vec<f64>,
+    diagonal: Vec<f64>,
+    /// Each solve finds only the difference from `anchor`, so its rounding shrinks with the steps.
+    anchor: Vec<f64>,
+    anchor_image: Vec<f64>,
+    latest: Vec<f64>,
+    solves_since_anchor: usize,
+    /// The factor by which failed factorisations have raised δ.
+    boost: f64,
+}
+
+impl System {
+    /// Fails unless `function` is quadratic, the entries are known, and the factor fits the budget.
+    pub(crate) fn new(
+        function: &dyn Function,
+        operator: &dyn Operator,
+        budget: Budget,
+    ) -> Result<Self, Declined> {
+        let (m, n) = (operator.rows(), operator.cols());
+        let form = function.as_quadratic(n).ok_or(NEVER)?;
+        let entries = operator.entry_count().ok_or(NEVER)? + form.hessian.entry_count().ok_or(NEVER)?;
+        if 8.0 * entries as f64 > budget.bytes || m + n + entries >= i32::MAX as usize {
+            return Err(NEVER);
+        }
+        let (mut curvature, mut hessian_entries) = (vec![0.0; n], 0);
+        form.hessian.for_each_entry(&mut |row, column, value| {
+            curvature[row] += if row == column { value } else { 0.0 };
+            hessian_entries += usize::from(row < column && value != 0.0);
+        });
+        let mut seen = vec![(0u32, 0u32, 0.0); m];
+        let mut damping_shape = vec![0.0; n];
+        operator.for_each_entry(&mut |row, column, value| {
+            if value != 0.0 {
+                damping_shape[column] += LEAST_DAMPING * value * value;
+                seen[row] = (seen[row].0 + 1, column as u32, value);
+            }
+        });
+        let (mut singles, mut rows, mut places, mut operator_entries) =
+            (Vec::new(), Vec::new(), vec![FOLDED; m], 0);
+        for (row, &(count, column, value)) in seen.iter().enumerate() {
+            if count <= 1 {
+                singles.push(Single { row: row as u32, column, value, weighted: 0.0 });
+            } else {
+                places[row] = (n + rows.len()) as u32;
+                rows.push(row as u32);
+                operator_entries += count as usize;
+            }
+        }
+        damping_shape.iter_mut().filter(|shape| **shape == 0.0).for_each(|shape| *shape = LEAST_DAMPING);
+        let size = n + rows.len();
+        let pattern = Pattern {
+            hessian: &*form.hessian,
+            operator,
+            places: &places,
+            size,
+            hessian_entries,
+            operator_entries,
+        };
+        let factor: Box<dyn Factor> = if DenseFactor::suits(&pattern) {
+            Box::new(DenseFactor::new(&pattern, budget)?)
+        } else {
+            Box::new(SparseFactor::new(&pattern, budget)?)
+        };
+        let zeros = || vec![0.0; size];
+        Ok(Self {
+            factor,
+            curvature,
+            linear: form.linear,
+            hessian_is_diagonal: hessian_entries == 0,
+            singles,
+            rows,
+            damping_shape,
+            damping: vec![0.0; n],
+            diagonal: zeros(),
+            anchor: zeros(),
+            anchor_image: zeros(),
+            latest: zeros(),
+            solves_since_anchor: 0,
+            boost: 1.0,
+        })
+    }
+
+    pub(crate) fn cost(&self) -> Cost {
+        self.factor.cost()
+    }
+
+    /// Makes δ `share` of the penalty's level, in these units of the variables.
+    pub(crate) fn set_damping(&mut self, share: f64, units: &[f64]) {
+        self.damping_shape.iter_mut().zip(units).for_each(|(shape, unit)| *shape = share / (unit * unit));
+    }
+
+    /// Takes the linear term of `function`, if its Hessian is the one that `old` has.
+    pub(crate) fn adopt(&mut self, old: &dyn Function, function: &dyn Function) -> bool {
+        let length = self.linear.len();
+        let Some((old, new)) = old.as_quadratic(length).zip(function.as_quadratic(length)) else {
+            return false;
+        };
+        let list = |hessian: &dyn Operator| {
+            let mut entries = Vec::new();
+            hessian.for_each_entry(&mut |row, column, value| entries.push((row, column, value)));
+            hessian.entry_count().map(|_| entries)
+        };
+        let same = list(&*old.hessian) == list(&*new.hessian);
+        if same {
+            self.linear = new.linear;
+        }
+        same
+    }
+
+    /// Factorises for this penalty. If even heavy damping does not help, the steps become NaN and the driver says so.
+    pub(crate) fn prepare(&mut self, penalty: &Penalty, threads: Threads) {
+        for _ in 0..8 {
+            if self.try_prepare(penalty, self.boost, threads) {
+                return;
+            }
+            self.boost *= 30.0;
+        }
+    }
+
+    /// Factorises with δ multiplied by `boost`, and says whether that worked.
+    pub(crate) fn try_prepare(&mut self, penalty: &Penalty, boost: f64, threads: Threads) -> bool {
+        let (beta, inverse, n) = (penalty.values(), penalty.inverse(), self.linear.len());
+        for j in 0..n {
+            let wanted = boost * penalty.level() * self.damping_shape[j];
+            self.damping[j] =
+                if self.hessian_is_diagonal { (wanted - self.curvature[j]).max(0.0) } else { wanted };
+            self.diagonal[j] = self.curvature[j] + self.damping[j];
+        }
+        for single in &mut self.singles {
+            single.weighted = beta.at(single.row as usize) * single.value;
+            self.diagonal[single.column as usize] += single.weighted * single.value;
+        }
+        self.diagonal[n..]
+            .iter_mut()
+            .zip(&self.rows)
+            .for_each(|(entry, &row)| *entry = -inverse.at(row as usize));
+        self.solves_since_anchor = ANCHOR_PERIOD;
+        self.factor.factorize(&self.diagonal, threads)
+    }
+
+    /// Makes the next solve refine the last one.
+    pub(crate) fn refine_next(&mut self) {
+        self.solves_since_anchor = ANCHOR_PERIOD;
+    }
+
+    /// Drops the last solve, which is no guide to the next.
+    pub(crate) fn forget(&mut self) {
+        self.latest.fill(0.0);
+        self.refine_next();
+    }
+
+    pub(crate) fn solve(
+        &mut self,
+        target: &[f64],
+        previous: &[f64],
+        out: &mut [f64],
+        image: &mut [f64],
+        threads: Threads,
+    ) {
+        let n = self.linear.len();
+        if self.solves_since_anchor >= ANCHOR_PERIOD {
+            self.solves_since_anchor = 0;
+            self.anchor.copy_from_slice(&self.latest);
+            self.factor.multiply(&self.diagonal, &self.anchor, &mut self.anchor_image, threads);
+        }
+        self.solves_since_anchor += 1;
+        let (top, bottom) = self.latest.split_at_mut(n);
+        let (damping, previous, linear, anchored) =
+            (&self.damping[..n], &previous[..n], &self.linear[..n], &self.anchor_image[..n]);
+        for j in 0..n {
+            top[j] = damping[j] * previous[j] - linear[j] - anchored[j];
+        }
+        for single in &self.singles {
+            top[single.column as usize] += single.weighted * target[single.row as usize];
+        }
+        for ((entry, &row), anchored) in bottom.iter_mut().zip(&self.rows).zip(&self.anchor_image[n..]) {
+            *entry = target[row as usize] - anchored;
+        }
+        self.factor.solve(&mut self.latest, threads);
+        self.latest.iter_mut().zip(&self.anchor).for_each(|(entry, anchor)| *entry += anchor);
+        out.copy_from_slice(&self.latest[..n]);
+        for single in &self.singles {
+            image[single.row as usize] = single.value * out[single.column as usize];
+        }
+        // The second block row says My − ν/β = target.
+        for ((&row, nu), entry) in self.rows.iter().zip(&self.latest[n..]).zip(&self.diagonal[n..]) {
+            image[row as usize] = target[row as usize] - entry * nu;
+        }
+    }
+}
+
+/// faer's setting for a factorisation of this much work. Small ones lose by threads.
+fn parallelism(threads: Threads, work: f64) -> faer::Par {
+    if threads.count() > 1 && work > 2e6 { faer::Par::rayon(threads.count()) } else { faer::Par::Seq }
+}

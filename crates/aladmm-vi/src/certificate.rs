@@ -1,0 +1,145 @@
+//! Proofs that a problem has no solution.
+
+use aladmm_linop::vector::{dot, norm};
+use aladmm_linop::{Operator, Threads};
+use serde::{Deserialize, Serialize};
+
+use crate::Problem;
+
+/// Each sum that should vanish may be off by this share of its own terms.
+const EXACTNESS: f64 = 1e-9;
+/// The decisive inequality must hold by this share of its terms.
+const MARGIN: f64 = 1e-7;
+
+/// A proof that a problem has no solution.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Certificate {
+    /// No point is feasible: with these weights d, dᵀ(Ax + By) < dᵀrhs for all x and y in the domains.
+    Infeasible {
+        /// The weight of each constraint.
+        multiplier: Vec<f64>,
+    },
+    /// From any feasible point the objective falls without end along this direction, which has Ax + By = 0.
+    Unbounded {
+        /// The direction of x.
+        x: Vec<f64>,
+        /// The direction of y.
+        y: Vec<f64>,
+    },
+}
+
+impl Certificate {
+    /// Whether this proves its claim about `problem`.
+    ///
+    /// Each sum that must vanish is compared with its own terms, and may be off by 1e-9 of them. So the proof is exact
+    /// for matrices whose entries agree with the given ones to about nine digits, whatever the units of each row and
+    /// column. Where an operator does not know its entries, the terms are estimated by products.
+    pub fn verify(&self, problem: &Problem<'_>, threads: Threads) -> bool {
+        match self {
+            Self::Infeasible { multiplier } => separates(problem, multiplier, threads),
+            Self::Unbounded { x, y } => descends(problem, x, y, threads),
+        }
+        .unwrap_or(false)
+    }
+}
+
+fn separates(problem: &Problem<'_>, weights: &[f64], threads: Threads) -> Option<bool> {
+    if weights.len() != problem.rhs().len() {
+        return None;
+    }
+    let mut excess = dot(weights, problem.rhs());
+    let mut terms: f64 = weights.iter().zip(problem.rhs()).map(|(weight, rhs)| (weight * rhs).abs()).sum();
+    for (function, operator) in [(problem.f(), problem.a()), (problem.g(), problem.b())] {
+        let mut pull = vec![0.0; operator.cols()];
+        operator.apply_adjoint(weights, &mut pull, threads);
+        let sizes = term_sizes(&**operator, weights, true, threads);
+        // What is left of a sum that vanishes must not meet a bound such as 1e20.
+        pull.iter_mut()
+            .zip(&sizes)
+            .filter(|(sum, size)| sum.abs() <= EXACTNESS * **size)
+            .for_each(|(sum, _)| *sum = 0.0);
+        let mut bounded = pull.clone();
+        let support = function.domain_support(&mut bounded)?;
+        if !(0..pull.len()).all(|j| (pull[j] - bounded[j]).abs() <= EXACTNESS * sizes[j]) {
+            return Some(false);
+        }
+        excess -= support;
+        // A bound on the parts of the support, which may cancel each other.
+        terms += support.abs() + nearest_point_terms(&**function, &bounded, threads);
+    }
+    Some(excess > MARGIN * terms && excess.is_finite())
+}
+
+/// Σ|dⱼ vⱼ| for the point v of the domain that is nearest to zero.
+fn nearest_point_terms(function: &dyn aladmm_prox::Function, direction: &[f64], threads: Threads) -> f64 {
+    let mut nearest = vec![0.0; direction.len()];
+    function.prox(&vec![0.0; direction.len()], aladmm_linop::Entries::Uniform(1e-100), &mut nearest, threads);
+    direction.iter().zip(&nearest).map(|(d, v)| (d * v).abs()).sum()
+}
+
+fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Option<bool> {
+    if x.len() != problem.a().cols() || y.len() != problem.b().cols() {
+        return None;
+    }
+    let rows = problem.rhs().len();
+    let (mut sum, mut sizes, mut image) = (vec![0.0; rows], vec![0.0; rows], vec![0.0; rows]);
+    let (mut slope, mut terms) = (0.0, 0.0);
+    for (function, operator, direction) in [(problem.f(), problem.a(), x), (problem.g(), problem.b(), y)] {
+        let mut ray = direction.to_vec();
+        if let Some(form) = function.as_quadratic(ray.len()) {
+            let mut bend = vec![0.0; ray.len()];
+            form.hessian.apply(&ray, &mut bend, threads);
+            if !vanishes(&bend, &term_sizes(&*form.hessian, &ray, false, threads)) {
+                return Some(false);
+            }
+            slope += dot(&form.linear, &ray);
+            terms += form.linear.iter().zip(&ray).map(|(q, d)| (q * d).abs()).sum::<f64>();
+        } else {
+            // The ray is judged as the function moved it, so nothing is lost by the move.
+            let rate = function.recession(&mut ray)?;
+            let (mut points, mut slopes) = (vec![0.0; ray.len()], vec![0.0; ray.len()]);
+            function.magnitudes(&mut points, &mut slopes);
+            slope += rate;
+            terms += rate.abs().max(slopes.iter().zip(&ray).map(|(size, d)| size * d.abs()).sum());
+            let moved: Vec<f64> = ray.iter().zip(direction).map(|(new, old)| new - old).collect();
+            if !(norm(&moved) <= EXACTNESS * norm(direction)) {
+                return Some(false);
+            }
+        }
+        operator.apply(&ray, &mut image, threads);
+        for (i, size) in term_sizes(&**operator, &ray, false, threads).into_iter().enumerate() {
+            sum[i] += image[i];
+            sizes[i] += size;
+        }
+    }
+    Some(slope < -MARGIN * terms && slope.is_finite() && vanishes(&sum, &sizes))
+}
+
+fn vanishes(sums: &[f64], sizes: &[f64]) -> bool {
+    sums.iter().zip(sizes).all(|(sum, size)| sum.abs() <= EXACTNESS * size)
+}
+
+/// The root of the summed squares of the terms in each entry of Mv, or of Mᵀv.
+fn term_sizes(operator: &dyn Operator, v: &[f64], adjoint: bool, threads: Threads) -> Vec<f64> {
+    let squares: Vec<f64> = v.iter().map(|v| v * v).collect();
+    let mut sizes = vec![0.0; if adjoint { operator.cols() } else { operator.rows() }];
+    let known = if adjoint {
+        operator.column_squares(&squares, &mut sizes, threads)
+    } else {
+        operator.row_squares(&squares, &mut sizes, threads)
+    };
+    if !known {
+        // Terms with factors in [−1, 1] that follow no pattern of the matrix do not cancel.
+        let shaken: Vec<f64> =
+            v.iter().enumerate().map(|(i, v)| v * ((i * i % 1009 + i) as f64).cos()).collect();
+        if adjoint {
+            operator.apply_adjoint(&shaken, &mut sizes, threads);
+        } else {
+            operator.apply(&shaken, &mut sizes, threads);
+        }
+        sizes.iter_mut().for_each(|size| *size *= *size);
+    }
+    sizes.into_iter().map(|square| if square.is_finite() { square.sqrt() } else { 0.0 }).collect()
+}

@@ -1,0 +1,280 @@
+//! The honest stop: the relative error in the optimality conditions, from the point alone.
+
+use aladmm_linop::{Entries, Threads};
+use aladmm_prox::Function;
+use serde::{Deserialize, Serialize};
+
+use crate::scaling::hessian_diagonal;
+use crate::{Error, Point, Problem, Scaling};
+
+/// Where the sums in a residual cancel, this share of their terms is the least size that it is compared with.
+const TERMS_SHARE: f64 = 1e-3;
+/// An optimum may be 0, so errors in the objective are relative to at least this share of its natural size.
+const OBJECTIVE_SHARE: f64 = 1e-4;
+/// The prox step that finds a subgradient, against the natural one: short, but long enough to survive rounding.
+const PROBE_STEP: f64 = 1e-3;
+
+/// How good a point is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// f(x) + g(y).
+    pub objective: f64,
+    /// The relative error in the constraint.
+    pub primal_residual: f64,
+    /// The relative error in Aᵀλ ∈ ∂f(x) and Bᵀλ ∈ ∂g(y).
+    pub dual_residual: f64,
+    /// The relative duality gap, where one is known.
+    pub gap: Option<f64>,
+    /// What is compared with the tolerance: the gap, or else the relative KKT error.
+    pub error: f64,
+}
+
+impl Assessment {
+    /// The assessment of a point with this objective and this relative duality gap.
+    pub fn from_gap(objective: f64, gap: f64) -> Self {
+        Self { objective, gap: Some(gap), error: gap, ..Self::default() }
+    }
+}
+
+/// Measures the relative KKT error of points of one problem.
+///
+/// The error is the largest of three: the primal residual, the dual residual, and the change in the objective that
+/// these residuals can cause. Each residual is taken in the user's units and in equilibrated ones, and the worse
+/// counts, so neither a large row nor a small one can hide a fault.
+pub struct Kkt<'a> {
+    problem: Problem<'a>,
+    scaling: Scaling,
+    threads: Threads,
+    x: Side,
+    y: Side,
+    ax: Vec<f64>,
+    by: Vec<f64>,
+}
+
+impl<'a> Kkt<'a> {
+    /// Prepares to judge points of `problem`, which includes equilibrating it.
+    pub fn new(problem: &Problem<'a>, threads: Threads) -> Self {
+        Self::with_scaling(problem, Scaling::new(problem, threads), threads)
+    }
+
+    fn with_scaling(problem: &Problem<'a>, scaling: Scaling, threads: Threads) -> Self {
+        let rows = problem.rhs().len();
+        let (x, y) = (Side::new(&**problem.f(), scaling.x()), Side::new(&**problem.g(), scaling.y()));
+        Self { problem: problem.clone(), scaling, threads, x, y, ax: vec![0.0; rows], by: vec![0.0; rows] }
+    }
+
+    /// Turns to another problem, and keeps the equilibration if it has the same sizes.
+    pub fn update(&mut self, problem: &Problem<'a>) {
+        let sizes = |problem: &Problem<'_>| (problem.rhs().len(), problem.a().cols(), problem.b().cols());
+        *self = if sizes(problem) == sizes(&self.problem) {
+            Self::with_scaling(problem, self.scaling.clone(), self.threads)
+        } else {
+            Self::new(problem, self.threads)
+        };
+    }
+
+    /// The equilibration in use.
+    pub fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    /// Judges `point`, with one product each way by A and by B.
+    pub fn assess(&mut self, point: &Point) -> Result<Assessment, Error> {
+        self.problem.check(point)?;
+        self.problem.b().apply(&point.y, &mut self.by, self.threads);
+        self.problem.b().apply_adjoint(&point.multiplier, &mut self.y.pull, self.threads);
+        Ok(self.finish(point))
+    }
+
+    /// Judges `point`, for which the caller already holds By and Bᵀλ.
+    pub fn assess_given(&mut self, point: &Point, by: &[f64], adjoint: &[f64]) -> Result<Assessment, Error> {
+        self.problem.check(point)?;
+        crate::error::check_vector("By", by, self.by.len(), "one for each row of B")?;
+        crate::error::check_vector("Bᵀλ", adjoint, self.y.pull.len(), "one for each column of B")?;
+        self.by.copy_from_slice(by);
+        self.y.pull.copy_from_slice(adjoint);
+        Ok(self.finish(point))
+    }
+
+    fn finish(&mut self, point: &Point) -> Assessment {
+        let (problem, scaling, threads) = (&self.problem, &self.scaling, self.threads);
+        problem.a().apply(&point.x, &mut self.ax, threads);
+        problem.a().apply_adjoint(&point.multiplier, &mut self.x.pull, threads);
+
+        let quotients = |v: &[f64], units: &[f64]| largest(v.iter().zip(units).map(|(v, unit)| v / unit));
+        let variables = quotients(&point.x, scaling.x()).max(quotients(&point.y, scaling.y()));
+        let variables = variables.max(self.x.point).max(self.y.point);
+        let multipliers = quotients(&point.multiplier, scaling.rows());
+
+        let mut primal = Residual::default();
+        for (i, (&rhs, &unit)) in problem.rhs().iter().zip(scaling.rows()).enumerate() {
+            let size = larger(larger(self.ax[i].abs(), self.by[i].abs()), rhs.abs());
+            primal.add(self.ax[i] + self.by[i] - rhs, size, unit, point.multiplier[i]);
+        }
+
+        let ratio = if variables > 0.0 { variables } else { 1.0 } / multipliers.max(1e-100);
+        let step = PROBE_STEP * ratio.clamp(1e-100, 1e100);
+        let mut dual = Residual::default();
+        let f = self.x.judge(&**problem.f(), &point.x, scaling.x(), step, &mut dual, threads);
+        let g = self.y.judge(&**problem.g(), &point.y, scaling.y(), step, &mut dual, threads);
+
+        let terms = f.terms + g.terms;
+        // Slopes are averaged by the entries' sizes, so that a huge weight on an entry at zero loosens nothing.
+        let slopes = relative(terms, f.length + g.length);
+        let primal_residual = primal.relative(TERMS_SHARE * variables);
+        let mut dual_residual = dual.relative(TERMS_SHARE * multipliers.max(slopes));
+
+        let objective = f.value + g.value;
+        let natural = (f.value.abs() + g.value.abs()).max(self.x.at_zero + self.y.at_zero).max(terms);
+        let natural = natural.max(TERMS_SHARE * multipliers * variables);
+        let shift = primal.objective_shift() + dual.objective_shift() + f.slack + g.slack;
+        let mut objective_error = relative(shift, objective.abs().max(OBJECTIVE_SHARE * natural));
+        if multipliers == 0.0 && problem.f().is_indicator() && problem.g().is_indicator() {
+            // Every feasible point is optimal.
+            (dual_residual, objective_error) = (0.0, 0.0);
+        }
+        // `max` passes over NaN, and a sum does not.
+        let all_finite = (objective + primal.signed + dual.signed + shift).is_finite();
+        let error =
+            if all_finite { primal_residual.max(dual_residual).max(objective_error) } else { f64::INFINITY };
+        Assessment { objective, primal_residual, dual_residual, gap: None, error }
+    }
+}
+
+/// What is kept for one of the two functions.
+struct Side {
+    /// Mᵀλ, which should be a subgradient.
+    pull: Vec<f64>,
+    /// The typical size of each entry of a subgradient.
+    slope: Vec<f64>,
+    /// The diagonal of the Hessian of a quadratic.
+    curvature: Option<Vec<f64>>,
+    /// The typical size of the argument, in equilibrated units.
+    point: f64,
+    at_zero: f64,
+    /// Squared units, equal where the prox needs equal steps.
+    metric: Vec<f64>,
+    steps: Vec<f64>,
+    moved: Vec<f64>,
+    nearest: Vec<f64>,
+}
+
+struct Verdict {
+    value: f64,
+    /// How far the subgradient that was found is from being one at the point itself, in the objective's unit.
+    slack: f64,
+    /// The size of the objective's terms.
+    terms: f64,
+    /// The 1-norm of the point, in equilibrated units.
+    length: f64,
+}
+
+impl Side {
+    fn new(function: &dyn Function, units: &[f64]) -> Self {
+        let zeros = || vec![0.0; units.len()];
+        let (mut moved, mut slope, pull) = (zeros(), zeros(), zeros());
+        function.magnitudes(&mut moved, &mut slope);
+        let point = largest(moved.iter().zip(units).map(|(size, unit)| size / unit));
+        let at_zero = Some(function.value(&pull).abs()).filter(|value| value.is_finite()).unwrap_or(0.0);
+        let curvature = hessian_diagonal(function, units.len());
+        let mut metric: Vec<f64> = units.iter().map(|unit| unit * unit).collect();
+        function.tie_steps(&mut metric);
+        Self { pull, slope, curvature, point, at_zero, metric, steps: zeros(), moved, nearest: zeros() }
+    }
+
+    /// Adds the distance of Mᵀλ from the subgradients at `v` to `dual`.
+    fn judge(
+        &mut self,
+        function: &dyn Function,
+        v: &[f64],
+        units: &[f64],
+        step: f64,
+        dual: &mut Residual,
+        threads: Threads,
+    ) -> Verdict {
+        let mut verdict = Verdict { value: function.value(v), slack: 0.0, terms: 0.0, length: 0.0 };
+        for ((v, unit), slope) in v.iter().zip(units).zip(&self.slope) {
+            verdict.terms += slope * v.abs();
+            verdict.length += v.abs() / unit;
+        }
+        if let Some((curvature, form)) = self.curvature.as_ref().zip(function.as_quadratic(v.len())) {
+            form.hessian.apply(v, &mut self.moved, threads);
+            for j in 0..v.len() {
+                let gradient = self.moved[j] + form.linear[j];
+                dual.add(gradient - self.pull[j], larger(gradient.abs(), self.pull[j].abs()), units[j], v[j]);
+                verdict.terms += 0.5 * curvature[j] * v[j] * v[j];
+            }
+            return verdict;
+        }
+        for j in 0..v.len() {
+            self.steps[j] = step * self.metric[j];
+            self.moved[j] = v[j] + self.steps[j] * self.pull[j];
+        }
+        function.prox(&self.moved, Entries::Each(&self.steps), &mut self.nearest, threads);
+        // pull + excess is a subgradient at `nearest`.
+        let mut rise = 0.0;
+        for j in 0..v.len() {
+            let offset = v[j] - self.nearest[j];
+            let excess =
+                if offset.abs() <= 2.0 * f64::EPSILON * v[j].abs() { 0.0 } else { offset / self.steps[j] };
+            let subgradient = self.pull[j] + excess;
+            dual.add(excess, larger(subgradient.abs(), self.pull[j].abs()), units[j], v[j]);
+            rise += subgradient * offset;
+        }
+        verdict.slack = (verdict.value - function.value(&self.nearest) - rise).abs();
+        verdict
+    }
+}
+
+/// The largest entries of a residual and of the sizes it is compared with, in both kinds of unit.
+#[derive(Default)]
+struct Residual {
+    plain: f64,
+    plain_size: f64,
+    scaled: f64,
+    scaled_size: f64,
+    /// The largest entry in the user's units that is 1 in equilibrated ones.
+    widest: f64,
+    /// The products with the partner variable, summed with and without their signs.
+    signed: f64,
+    unsigned: f64,
+}
+
+impl Residual {
+    #[inline(always)]
+    fn add(&mut self, residual: f64, size: f64, unit: f64, partner: f64) {
+        self.plain = larger(self.plain, residual.abs());
+        self.plain_size = larger(self.plain_size, size);
+        self.scaled = larger(self.scaled, unit * residual.abs());
+        self.scaled_size = larger(self.scaled_size, unit * size);
+        self.widest = larger(self.widest, 1.0 / unit);
+        self.signed += residual * partner;
+        self.unsigned += (residual * partner).abs();
+    }
+
+    /// `floor` is the least size, in equilibrated units.
+    fn relative(&self, floor: f64) -> f64 {
+        let plain = relative(self.plain, self.plain_size.max(floor * self.widest));
+        plain.max(relative(self.scaled, self.scaled_size.max(floor)))
+    }
+
+    /// The signed sum is the residual's part of the duality gap. The other guards against a lucky cancellation.
+    fn objective_shift(&self) -> f64 {
+        self.signed.abs().max(0.1 * self.unsigned)
+    }
+}
+
+/// A maximum that compiles to one instruction, since it need not treat NaN.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    values.fold(0.0, |most, value| larger(value.abs(), most))
+}
+
+fn relative(error: f64, size: f64) -> f64 {
+    if error == 0.0 { 0.0 } else { error / size }
+}
