@@ -30,6 +30,7 @@ mod operator;
 mod parallel;
 mod scratch;
 mod sparse;
+mod team;
 mod threads;
 pub mod vector;
 mod views;

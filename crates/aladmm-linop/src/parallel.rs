@@ -1,27 +1,25 @@
 //! The two ways a product is shared among threads.
 
-use std::ops::Range;
-
+use crate::Threads;
 use crate::scratch::with_scratch;
 use crate::vector::axpy;
 
-/// Fills the pieces `out[cut(p)..cut(p + 1)]` for p in `parts`, side by side. `task` gets a piece and its start.
+/// Fills the pieces `out[cut(p)..cut(p + 1)]` for each part p, side by side. `task` gets a piece and its start.
 pub(crate) fn fill_pieces(
-    out: &mut [f64],
-    parts: Range<usize>,
+    mut out: &mut [f64],
+    parts: usize,
     cut: &(dyn Fn(usize) -> usize + Sync),
     task: &(dyn Fn(usize, &mut [f64]) + Sync),
 ) {
-    let start = cut(parts.start);
-    if parts.len() == 1 {
-        return task(start, out);
+    if parts == 1 {
+        return task(0, out);
     }
-    let middle = parts.start + parts.len() / 2;
-    let (left, right) = out.split_at_mut(cut(middle) - start);
-    rayon::join(
-        || fill_pieces(left, parts.start..middle, cut, task),
-        || fill_pieces(right, middle..parts.end, cut, task),
-    );
+    let pieces = (0..parts).map(|part| {
+        let (piece, rest) = std::mem::take(&mut out).split_at_mut(cut(part + 1) - cut(part));
+        out = rest;
+        (cut(part), piece)
+    });
+    Threads::new(parts).for_each(pieces, |(start, piece)| task(start, piece));
 }
 
 /// Sets `out` to the sum of the vectors that `task` writes for each of the parts.
@@ -32,11 +30,9 @@ pub(crate) fn sum_parts(out: &mut [f64], parts: usize, task: &(dyn Fn(usize, &mu
     }
     // The gap keeps two threads off one cache line.
     let stride = length + 16;
-    with_scratch(parts * stride, |sums| {
-        fill_pieces(sums, 0..parts, &|part| part * stride, &|start, sum| {
-            task(start / stride, &mut sum[..length])
-        });
-        out.copy_from_slice(&sums[..length]);
-        sums.chunks(stride).skip(1).for_each(|sum| axpy(1.0, &sum[..length], out));
+    with_scratch((parts - 1) * stride, |others| {
+        let sums = std::iter::once(&mut *out).chain(others.chunks_mut(stride).map(|sum| &mut sum[..length]));
+        Threads::new(parts).for_each(sums.enumerate(), |(part, sum)| task(part, sum));
+        others.chunks(stride).for_each(|sum| axpy(1.0, &sum[..length], out));
     })
 }

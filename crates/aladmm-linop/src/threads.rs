@@ -1,7 +1,7 @@
 //! How many threads a computation may use.
 
 use std::num::NonZeroUsize;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,20 @@ impl Threads {
     /// The number of threads, at least 1.
     pub fn count(self) -> usize {
         self.0.get()
+    }
+
+    /// Calls `task` on every item, on the calling thread and on up to `count() − 1` others.
+    ///
+    /// It costs about a microsecond when called again and again, so an operator of your own can use it for small
+    /// products too. Which thread takes which item is not fixed.
+    pub fn for_each<T>(self, items: impl Iterator<Item = T> + Send, task: impl Fn(T) + Sync) {
+        let helpers = self.count().min(items.size_hint().1.unwrap_or(usize::MAX)).saturating_sub(1);
+        let items = Mutex::new(items.fuse());
+        crate::team::run(helpers, &|| {
+            while let Some(item) = items.lock().ok().and_then(|mut items| items.next()) {
+                task(item);
+            }
+        });
     }
 
     /// How many threads to give `work`, so that each gets at least `grain` of it.

@@ -37,7 +37,7 @@ pub(crate) fn dots<const SQUARED: bool>(lines: Lines<'_>, v: &[f64], out: &mut [
             Arch::new().dispatch(Dots::<SQUARED> { lines, first: 0, v: &v[span], out })
         });
     }
-    fill_pieces(out, 0..parts, &|part| count * part / parts, &|first, out| {
+    fill_pieces(out, parts, &|part| count * part / parts, &|first, out| {
         Arch::new().dispatch(Dots::<SQUARED> { lines, first, v, out })
     });
 }
@@ -52,7 +52,7 @@ pub(crate) fn combine<const SQUARED: bool>(lines: Lines<'_>, v: &[f64], out: &mu
     let nonzeros = v.iter().filter(|value| **value != 0.0).count();
     let parts = threads.parts(length * nonzeros, GRAIN);
     if nonzeros < 4 * SWEEP * parts {
-        return fill_pieces(out, 0..parts, &|part| length * part / parts, &|start, out| {
+        return fill_pieces(out, parts, &|part| length * part / parts, &|start, out| {
             let lines = Lines(lines.0.subrows(start, out.len()));
             Arch::new().dispatch(Combine::<SQUARED> { lines, v, range: 0..v.len(), out })
         });

@@ -14,7 +14,7 @@ const GRAIN: usize = 1 << 16;
 pub(crate) fn dots<const SQUARED: bool>(matrix: &Sparse<'_>, v: &[f64], out: &mut [f64], threads: Threads) {
     assert_eq!((out.len(), v.len()), matrix.lines_and_length());
     let parts = threads.parts(matrix.values().len() + out.len(), GRAIN);
-    fill_pieces(out, 0..parts, &|part| cut(matrix, part, parts), &|first, out| {
+    fill_pieces(out, parts, &|part| cut(matrix, part, parts), &|first, out| {
         with_indices!(matrix.offsets(), |offsets| with_indices!(matrix.indices(), |indices| {
             for (out, ends) in out.iter_mut().zip(offsets[first..].windows(2)) {
                 let span = ends[0].get()..ends[1].get();

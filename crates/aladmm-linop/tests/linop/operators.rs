@@ -123,3 +123,16 @@ proptest! {
         assert_close(&b, &expected);
     }
 }
+
+#[test]
+fn threads_take_every_item_once_also_when_nested_and_after_a_panic() {
+    let threads = Threads::new(3);
+    assert!(std::panic::catch_unwind(|| threads.for_each(0..100, |item| assert_ne!(item, 60))).is_err());
+    let mut counts = vec![0; 1000];
+    for _ in 0..200 {
+        threads.for_each(counts.chunks_mut(100), |chunk| {
+            threads.for_each(chunk.iter_mut(), |count| *count += 1)
+        });
+    }
+    assert_eq!(counts, vec![200; 1000]);
+}
