@@ -1,0 +1,54 @@
+//! The coefficient path and the cross-validation curve.
+
+use std::collections::BTreeMap;
+
+use aladmm_io::Columns;
+use aladmm_models::lasso::{CrossValidation, Fit};
+
+use super::fitted::names_at;
+use crate::plot::{COLORS, Chart, GREY, Mark, Series};
+
+/// The largest coefficients get a colour and a name, and the next few hundred are grey.
+pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
+    const DRAWN: usize = 300;
+    let mut peaks = BTreeMap::new();
+    for &(feature, value) in fits.iter().flat_map(Fit::nonzeros) {
+        let peak = peaks.entry(feature).or_insert(0.0);
+        *peak = value.abs().max(*peak);
+    }
+    let mut features: Vec<usize> = peaks.keys().copied().collect();
+    features.sort_by(|a, b| peaks[b].total_cmp(&peaks[a]));
+    features.truncate(DRAWN);
+    let line = |feature: usize| {
+        let value = |fit: &Fit| fit.nonzeros().iter().find(|nonzero| nonzero.0 == feature).map_or(0.0, |n| n.1);
+        Mark::Line(fits.iter().map(|fit| (fit.alpha, value(fit))).collect())
+    };
+    let (named, others) = features.split_at(features.len().min(COLORS.len()));
+    let others = others.iter().map(|&feature| Series { mark: line(feature), color: GREY, label: None });
+    let named = names_at(columns, named).into_iter().zip(named).zip(COLORS);
+    Chart {
+        title: "Coefficient path".into(),
+        x_label: "alpha".into(),
+        y_label: "coefficient".into(),
+        log_x: true,
+        series: others.chain(named.map(|((name, &feature), color)| Series::named(name, color, line(feature)))).collect(),
+        ..Chart::default()
+    }
+}
+
+pub(super) fn cross_validation(validation: &CrossValidation) -> Chart {
+    let CrossValidation { alphas, mse, se, .. } = validation;
+    let bars = (0..alphas.len()).map(|index| (alphas[index], mse[index], se[index])).collect();
+    Chart {
+        title: format!("{}-fold cross-validation", validation.fold_mse.len()),
+        x_label: "alpha".into(),
+        y_label: "mean squared error".into(),
+        log_x: true,
+        series: vec![
+            Series::named("mean ± se", COLORS[0], Mark::ErrorBars(bars)),
+            Series::named("alpha_min", COLORS[1], Mark::Vertical(validation.alpha_min)),
+            Series::named("alpha_1se", COLORS[2], Mark::Vertical(validation.alpha_1se)),
+        ],
+        ..Chart::default()
+    }
+}

@@ -1,0 +1,198 @@
+//! `aladmm lasso`.
+
+mod charts;
+mod fitted;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use aladmm_io::{Data, Design, Model, Selection, write_npy};
+use aladmm_models::lasso::{self, Alpha, Folds, Grid, Lasso, Rule};
+use aladmm_solver::{Control, Settings};
+use anyhow::{Context, Result};
+
+use self::fitted::Fitted;
+use crate::flags::{Common, Solving, for_side_file, with_flag};
+use crate::outputs::{Format, Outputs};
+use crate::plot;
+use crate::report::{Input, Report, counted};
+use crate::watch::watch;
+
+const AFTER_HELP: &str = "\
+Examples:
+  aladmm lasso houses.csv -o model.json                     choose alpha by 5-fold cross-validation
+  aladmm lasso houses.csv --alpha-ratio 0.05 --standardize  one alpha, whatever the columns' units
+  aladmm lasso houses.csv --path 50 --plot path.svg         a path of alphas
+  aladmm lasso flats.csv --target rent --one-hot --drop-missing --ignore listed
+  aladmm lasso design.mtx --rhs observed.txt --alpha 0.1 --no-intercept";
+
+const COLUMNS: &str = "Columns (by name or 1-based number)";
+const MODEL: &str = "Model";
+
+/// Fit a Lasso, an elastic net or a ridge: one alpha, a path, or cross-validation
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP, allow_negative_numbers = true)]
+pub(crate) struct Args {
+    /// A table, .xlsx, .npy, LIBSVM or Matrix Market file, gzipped or not, or - for standard input
+    data: PathBuf,
+
+    /// The column to predict [default: the last]
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    target: Option<String>,
+    /// The target as a separate vector
+    #[arg(long, value_name = "FILE", conflicts_with = "target", help_heading = COLUMNS)]
+    rhs: Option<PathBuf>,
+    /// The column of sample weights
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    weights: Option<String>,
+    /// Columns to leave out
+    #[arg(long, value_name = "A,B", help_heading = COLUMNS)]
+    ignore: Vec<String>,
+    /// Turn every text column into one 0/1 column for each level
+    #[arg(long, help_heading = COLUMNS)]
+    one_hot: bool,
+    /// Do so for these columns, even if they hold numbers or dates
+    #[arg(long, value_name = "A,B", help_heading = COLUMNS)]
+    categorical: Vec<String>,
+    /// Leave out rows with a missing value in a column that is used
+    #[arg(long, help_heading = COLUMNS)]
+    drop_missing: bool,
+
+    /// The weight of the penalty; 0 is least squares
+    #[arg(long, value_name = "A", help_heading = MODEL)]
+    #[arg(conflicts_with_all = ["alpha_ratio", "path", "min_ratio", "cv", "one_se"])]
+    alpha: Option<f64>,
+    /// Alpha as a share of alpha_max, the least at which all coefficients are zero
+    #[arg(long, value_name = "R", conflicts_with_all = ["path", "min_ratio", "cv", "one_se"], help_heading = MODEL)]
+    alpha_ratio: Option<f64>,
+    /// Fit this many alphas, from alpha_max down; with --cv, the size of its grid [default: 100]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = MODEL)]
+    path: Option<u32>,
+    /// The last alpha of the path or grid, as a share of alpha_max
+    #[arg(long, value_name = "R", default_value_t = 1e-3, help_heading = MODEL)]
+    min_ratio: f64,
+    /// Choose alpha by K contiguous folds [default: 5, without --alpha, --alpha-ratio and --path]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(2..), help_heading = MODEL)]
+    cv: Option<u32>,
+    /// Take the largest alpha within one standard error of the best
+    #[arg(long, help_heading = MODEL)]
+    one_se: bool,
+    /// The share of the ℓ1 penalty: 1 is the Lasso, 0 is ridge
+    #[arg(long, value_name = "R", default_value_t = 1.0, help_heading = MODEL)]
+    l1_ratio: f64,
+    /// Keep the coefficients at or above zero
+    #[arg(long, help_heading = MODEL)]
+    positive: bool,
+    /// Fit no constant term
+    #[arg(long, help_heading = MODEL)]
+    no_intercept: bool,
+    /// Penalise as if each column had unit variance; coefficients stay in the file's units
+    #[arg(long, help_heading = MODEL)]
+    standardize: bool,
+    /// A factor on each feature's penalty; 0 and inf are allowed
+    #[arg(long, value_name = "P1,P2", value_delimiter = ',', allow_hyphen_values = true, help_heading = MODEL)]
+    penalty_weights: Vec<f64>,
+
+    /// Store the model as .json, or write the coefficients or the path as .csv or .npy; may be repeated
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Vec<PathBuf>,
+    #[command(flatten)]
+    solving: Solving,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub(crate) fn run(args: &Args) -> Result<ExitCode> {
+    let options = args.common.start()?;
+    let settings = args.solving.settings(Settings::default(), &args.common)?;
+    anyhow::ensure!(
+        !args.one_se || args.cv.is_some() || args.path.is_none(),
+        "--one-se chooses by cross-validation, so with --path it needs --cv"
+    );
+    let mut outputs = Outputs::beside([&args.data].into_iter().chain(&args.rhs))?;
+    let files = outputs.claim_all("-o", &args.output, &[Format::Json, Format::Csv, Format::Npy])?;
+    let picture = outputs.claim_plot(args.solving.plot.as_deref())?;
+
+    let data = Data::read(&args.data, &options)?;
+    let mut input = Input::of(&data);
+    let mut selection = Selection::default();
+    selection.rhs = args.rhs.as_ref().map(|path| Data::read(path, &for_side_file(&options))).transpose()?;
+    selection.rhs.iter().for_each(|rhs| input.add_notes_of(rhs));
+    selection.target.clone_from(&args.target);
+    selection.weights.clone_from(&args.weights);
+    selection.ignore.clone_from(&args.ignore);
+    selection.categorical.clone_from(&args.categorical);
+    (selection.one_hot, selection.drop_missing) = (args.one_hot, args.drop_missing);
+    let start = Instant::now();
+    let mut design = data.into_design(selection)?;
+    let preparing = start.elapsed();
+    input.notes.append(&mut design.notes);
+
+    let (fitted, history) = watch(&args.solving, settings.tol, |control| {
+        let start = Instant::now();
+        fit(args, &design, settings, control).map(|fitted| (fitted, preparing + start.elapsed()))
+    });
+    let (fitted, elapsed) = fitted.map_err(with_flag)?;
+    let Design { columns, dropped_rows, x, y, .. } = design;
+    drop(x);
+    let (chosen, outcome) = (fitted.chosen(), fitted.outcome(elapsed));
+    let coef = chosen.coef();
+    let target = columns.target_name().or(args.rhs.as_ref().map(|path| path.display().to_string()));
+    let target = target.unwrap_or_else(|| "the label of each row".into());
+
+    let mut report = Report::new(input);
+    report.field("target", format!("{target}, from {} in {}", counted(coef.len(), "feature"), counted(y.len(), "row")));
+    report.outcome(outcome);
+    fitted.describe(&mut report, &columns);
+    for output in &files {
+        match output.format {
+            Format::Csv => report.write(&output.file, |out| fitted.write_csv(out, &columns))?,
+            Format::Npy => report.write(&output.file, |out| match &fitted {
+                Fitted::Path(fits) => write_npy(out, &[fits.len(), coef.len()], fits.iter().flat_map(lasso::Fit::coef)),
+                _ => write_npy(out, &[coef.len()], coef.iter().copied()),
+            })?,
+            _ => {
+                let model = Model::new(columns.clone(), coef.clone(), chosen.intercept, chosen.alpha, args.l1_ratio);
+                let model = model.with_context(|| format!("the fit is {}, and cannot be stored", outcome.status))?;
+                report.write(&output.file, |out| model.write(out))?;
+            }
+        }
+    }
+    if let Some(picture) = picture {
+        let charts = match &fitted {
+            Fitted::One(_) => plot::convergence(&history, outcome.error, settings.tol),
+            Fitted::Path(fits) => vec![charts::path(fits, &columns)],
+            Fitted::Validated(validation) => vec![charts::cross_validation(validation)],
+        };
+        report.write(&picture.file, |out| plot::write(out, picture.format, &charts))?;
+    }
+    report.finish(args.common.json, &fitted.details(&columns, &coef, &target, y.len(), dropped_rows))
+}
+
+fn fit(args: &Args, design: &Design, settings: Settings, control: Control<'_>) -> Result<Fitted, aladmm_models::Error> {
+    let mut data = lasso::Data::new(&design.x, &design.y)?;
+    if let Some(weights) = &design.weights {
+        data = data.weights(weights)?;
+    }
+    let mut lasso = Lasso::new()
+        .l1_ratio(args.l1_ratio)
+        .positive(args.positive)
+        .fit_intercept(!args.no_intercept)
+        .standardize(args.standardize)
+        .settings(settings)
+        .control(control);
+    if !args.penalty_weights.is_empty() {
+        lasso = lasso.penalty_weights(args.penalty_weights.clone());
+    }
+    let grid = Grid::Geometric { count: args.path.unwrap_or(100) as usize, min_ratio: args.min_ratio };
+    match (args.alpha.map(Alpha::Value).or(args.alpha_ratio.map(Alpha::Ratio)), args.path, args.cv) {
+        (Some(alpha), ..) => lasso.fit(&data, alpha).map(Fitted::One),
+        (None, Some(_), None) => lasso.path(&data, &grid).map(Fitted::Path),
+        (None, _, folds) => {
+            let rule = if args.one_se { Rule::OneStandardError } else { Rule::Minimum };
+            let folds = Folds::Contiguous(folds.unwrap_or(5) as usize);
+            lasso.cross_validate(&data, &grid, &folds, rule).map(Fitted::Validated)
+        }
+    }
+}

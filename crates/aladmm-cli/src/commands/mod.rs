@@ -1,0 +1,4 @@
+//! One module for each command, with its flags and its `run`.
+
+pub(crate) mod predict;
+pub(crate) mod solve;

@@ -1,0 +1,217 @@
+//! What a command prints: a short report for people, or one JSON object.
+
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use aladmm_io::{Data, OutputFile, printable};
+use aladmm_solver::Status;
+use anyhow::{Context, Result};
+use serde::Serialize;
+
+/// What was read.
+#[derive(Serialize)]
+pub(crate) struct Input {
+    pub(crate) file: String,
+    pub(crate) format: &'static str,
+    pub(crate) rows: usize,
+    pub(crate) columns: usize,
+    /// Whatever was skipped, dropped, recoded or taken for granted.
+    pub(crate) notes: Vec<String>,
+}
+
+impl Input {
+    pub(crate) fn of(data: &Data) -> Self {
+        let (file, format) = (data.name().into(), data.format());
+        Self { file, format, rows: data.rows(), columns: data.cols(), notes: data.notes() }
+    }
+
+    pub(crate) fn add_notes_of(&mut self, other: &Data) {
+        self.notes.extend(other.notes().iter().map(|note| format!("{}: {note}", other.name())));
+    }
+}
+
+/// How a solve ended. Every command's JSON starts with these keys.
+#[derive(Clone, Copy, Serialize)]
+pub(crate) struct Outcome {
+    pub(crate) status: Status,
+    pub(crate) objective: f64,
+    pub(crate) iterations: usize,
+    pub(crate) primal_residual: f64,
+    pub(crate) dual_residual: f64,
+    pub(crate) gap: Option<f64>,
+    pub(crate) solve_seconds: f64,
+    /// What the tolerance was compared with.
+    #[serde(skip)]
+    pub(crate) error: f64,
+}
+
+impl Outcome {
+    /// Why it is not solved, and what may help.
+    fn reason(&self) -> Option<&'static str> {
+        Some(match self.status {
+            Status::Solved => return None,
+            Status::MaxIterations => "the limit on iterations was reached; raise --max-iter, or loosen --tol",
+            Status::TimeLimit => "the time limit was reached; raise --time-limit, or loosen --tol",
+            Status::Interrupted => "it was interrupted, and the result is the best point so far",
+            Status::Infeasible => "no point meets the constraints; --json gives the certificate",
+            Status::Unbounded => "the objective falls without end; --json gives the certificate",
+            Status::Stalled => "rounding keeps the error above the tolerance; loosen --tol",
+            Status::Diverged => "the iterates stopped being finite; try --method auto, or other units",
+            _ => "the method stopped before the tolerance was met",
+        })
+    }
+}
+
+#[derive(Serialize)]
+struct Json<'a, T> {
+    #[serde(flatten)]
+    outcome: Option<Outcome>,
+    input: &'a Input,
+    #[serde(flatten)]
+    details: &'a T,
+}
+
+pub(crate) struct Report {
+    input: Input,
+    outcome: Option<Outcome>,
+    lines: Vec<String>,
+    written: Vec<String>,
+}
+
+impl Report {
+    pub(crate) fn new(input: Input) -> Self {
+        let Input { file, format, rows, columns, .. } = &input;
+        let read = format!("{file} ({format}): {}, {}", counted(*rows, "row"), counted(*columns, "column"));
+        let notes = input.notes.clone();
+        let mut report = Self { input, outcome: None, lines: Vec::new(), written: Vec::new() };
+        report.field("read", read);
+        notes.into_iter().for_each(|note| report.field("", note));
+        report
+    }
+
+    pub(crate) fn field(&mut self, label: &str, value: impl AsRef<str>) {
+        self.lines.push(format!("{label:<11}{}", value.as_ref()));
+    }
+
+    pub(crate) fn outcome(&mut self, outcome: Outcome) {
+        let steps = counted(outcome.iterations, "iteration");
+        self.field("status", format!("{} after {steps}, {}", outcome.status, seconds(outcome.solve_seconds)));
+        self.field("objective", digits(outcome.objective, 9));
+        match outcome.gap {
+            Some(gap) => self.field("gap", format!("{gap:.1e}")),
+            None => self.field("KKT error", format!("{:.1e}", outcome.error)),
+        }
+        self.outcome = Some(outcome);
+    }
+
+    /// Adds aligned rows below an empty line, and says how many of `total` were left out and where to get them.
+    pub(crate) fn table<const N: usize>(&mut self, header: [&str; N], rows: Vec<[String; N]>, total: usize) {
+        let left_out = total - rows.len();
+        let rows: Vec<[String; N]> = [header.map(String::from)]
+            .into_iter()
+            .chain(rows)
+            .map(|row| row.map(|cell| shorten(&cell)))
+            .collect();
+        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let widths: [usize; N] = std::array::from_fn(width);
+        self.lines.push(String::new());
+        for row in &rows {
+            let rest = row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}"));
+            self.lines.push(format!("{:<1$}", row[0], widths[0]) + &rest.collect::<String>());
+        }
+        if left_out > 0 {
+            self.lines.push(format!("and {left_out} more; -o FILE or --json gives all"));
+        }
+    }
+
+    /// Writes one output file, whole or not at all.
+    pub(crate) fn write(
+        &mut self,
+        file: &OutputFile,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        file.write(fill)?;
+        self.written.push(file.path().display().to_string());
+        Ok(())
+    }
+
+    /// Writes the object that `--json` prints.
+    pub(crate) fn write_json(&mut self, file: &OutputFile, details: &impl Serialize) -> Result<()> {
+        file.write(|out| self.json(out, details))?;
+        self.written.push(file.path().display().to_string());
+        Ok(())
+    }
+
+    fn json(&self, out: &mut dyn Write, details: &impl Serialize) -> io::Result<()> {
+        let json = Json { outcome: self.outcome, input: &self.input, details };
+        json.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Harmless))?;
+        writeln!(out)
+    }
+
+    /// Prints the report, or with `json` the object that has `details` in it, and returns the exit status.
+    pub(crate) fn finish(self, json: bool, details: &impl Serialize) -> Result<ExitCode> {
+        to_stdout(|out| match json {
+            true => self.json(out, details),
+            false => self.lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line.trim_end()))),
+        })?;
+        let notes = self.input.notes.iter().filter(|_| json).map(|note| format!("note: {note}"));
+        let written = self.written.iter().map(|file| format!("wrote {file}"));
+        let reason = self.outcome.and_then(|outcome| outcome.reason());
+        for line in notes.chain(written).chain(reason.map(|reason| format!("not solved: {reason}"))) {
+            let _ = writeln!(io::stderr(), "{}", printable(&line));
+        }
+        Ok(if reason.is_some() { ExitCode::from(3) } else { ExitCode::SUCCESS })
+    }
+}
+
+/// Escapes the characters that JSON allows in a string but a terminal acts on.
+struct Harmless;
+
+impl serde_json::ser::Formatter for Harmless {
+    fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, fragment: &str) -> io::Result<()> {
+        if printable(fragment) == fragment {
+            return out.write_all(fragment.as_bytes());
+        }
+        fragment.encode_utf16().try_for_each(|unit| write!(out, "\\u{unit:04x}"))
+    }
+}
+
+/// Writes to standard output. A reader that has left, as `head` does, is no error.
+pub(crate) fn to_stdout(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match fill(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+/// A name made printable, and short enough for a table or a legend.
+pub(crate) fn shorten(name: &str) -> String {
+    let name = printable(name);
+    match name.char_indices().nth(40) {
+        Some((end, _)) => format!("{}…", &name[..end]),
+        None => name.into(),
+    }
+}
+
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// `value` rounded to `count` significant digits, with an exponent only if it is very large or small.
+pub(crate) fn digits(value: f64, count: usize) -> String {
+    let rounded: f64 = format!("{value:.0$e}", count - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        (rounded + 0.0).to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+fn seconds(seconds: f64) -> String {
+    if seconds < 1.0 {
+        format!("{} ms", digits(1e3 * seconds, 3))
+    } else {
+        format!("{} s", digits(seconds, 3))
+    }
+}

@@ -1,0 +1,76 @@
+//! How the columns of a file become the features of a model.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, refuse};
+
+/// The columns of the file that a model was fitted on, and what became of each.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Columns {
+    pub(crate) count: usize,
+    /// Absent if the file had no names, so that a million sparse columns cost nothing here.
+    pub(crate) names: Option<Vec<String>>,
+    /// Whether a LIBSVM file numbered them from 0.
+    pub(crate) zero_based: bool,
+    pub(crate) target: Option<usize>,
+    /// Those that are no features, the target among them, in rising order.
+    pub(crate) unused: Vec<usize>,
+    /// The sorted levels of each column that is coded one-hot.
+    pub(crate) levels: BTreeMap<usize, Vec<String>>,
+}
+
+impl Columns {
+    pub(crate) fn new(count: usize, names: Option<Vec<String>>, zero_based: bool) -> Self {
+        Self { count, names, zero_based, target: None, unused: Vec::new(), levels: BTreeMap::new() }
+    }
+
+    /// The name of each feature: the column's, `column=level` for a level, and `x1`, `x2`, … without names.
+    pub fn feature_names(&self) -> impl Iterator<Item = String> {
+        self.used().flat_map(|column| match self.levels.get(&column) {
+            Some(levels) => levels.iter().map(|level| format!("{}={level}", self.name(column))).collect(),
+            None => vec![self.name(column)],
+        })
+    }
+
+    /// The name of the target's column, unless the target came from elsewhere.
+    pub fn target_name(&self) -> Option<String> {
+        self.target.map(|column| self.name(column))
+    }
+
+    pub(crate) fn name(&self, column: usize) -> String {
+        match &self.names {
+            Some(names) => names[column].clone(),
+            None => format!("x{}", column + usize::from(!self.zero_based)),
+        }
+    }
+
+    pub(crate) fn used(&self) -> impl Iterator<Item = usize> {
+        (0..self.count).filter(|column| self.unused.binary_search(column).is_err())
+    }
+
+    pub(crate) fn feature_count(&self) -> usize {
+        self.count - self.unused.len() - self.levels.len() + self.levels.values().map(Vec::len).sum::<usize>()
+    }
+
+    /// Refuses a stored description that contradicts itself or its model.
+    pub(crate) fn check(&self, features: usize) -> Result<()> {
+        let is_unused = |column: &usize| self.unused.binary_search(column).is_ok();
+        let sound = self.count <= features + self.unused.len()
+            && self.names.as_ref().is_none_or(|names| names.len() == self.count)
+            && self.unused.is_sorted_by(|a, b| a < b)
+            && self.unused.last().is_none_or(|&last| last < self.count)
+            && self.target.as_ref().is_none_or(is_unused)
+            && self.levels.iter().all(|(column, levels)| {
+                *column < self.count
+                    && !is_unused(column)
+                    && !levels.is_empty()
+                    && levels.is_sorted_by(|a, b| a < b)
+            });
+        if !sound || self.feature_count() != features {
+            refuse!("its columns do not match its {features} coefficients");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,277 @@
+//! A file of data in memory, and the plain shapes that it can take: a matrix, a vector, a series.
+
+use std::io::Read;
+use std::path::Path;
+
+use aladmm_linop::{Dense, Matrix};
+
+use crate::ReadOptions;
+use crate::error::{Error, Result, file_name, quote, quote_some, refuse};
+use crate::formats::{self, Content};
+use crate::names::Names;
+use crate::source::Source;
+use crate::table::{Kind, Table, kept_rows};
+
+/// A table, a workbook's sheet, or a .npy, LIBSVM or Matrix Market file, gzipped or not. The content tells which.
+///
+/// Each `into_` method checks the values for its use, and keeps the memory that they are in.
+#[derive(Debug)]
+pub struct Data {
+    pub(crate) name: String,
+    format: &'static str,
+    pub(crate) content: Content,
+}
+
+/// The row labels or dates of a table.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Labels {
+    /// The name of their column, which may be empty.
+    pub name: String,
+    /// One for each row.
+    pub values: Vec<String>,
+}
+
+/// One column of numbers, in which NaN marks a gap.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Series {
+    /// The column's name, if the file has names.
+    pub name: Option<String>,
+    /// The numbers.
+    pub values: Vec<f64>,
+}
+
+/// A dense matrix in which NaN marks a missing entry.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Grid {
+    /// The number of rows.
+    pub rows: usize,
+    /// The number of columns.
+    pub cols: usize,
+    /// The entries, row by row.
+    pub values: Vec<f64>,
+    /// The columns' names, if the file has names.
+    pub names: Option<Vec<String>>,
+}
+
+impl Grid {
+    /// The only row or column.
+    pub(crate) fn into_vector(self) -> Result<Vec<f64>> {
+        let Self { rows, cols, values, .. } = self;
+        if rows > 1 && cols > 1 {
+            refuse!(
+                "it has {rows} rows and {cols} columns, but a vector has one row or one column (for numbers with \
+                 decimal commas, pass --decimal comma)"
+            );
+        }
+        Ok(values)
+    }
+}
+
+/// Which values besides finite numbers a use allows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Allow {
+    Nothing,
+    Missing,
+    Infinite,
+}
+
+impl Allow {
+    fn check(self, value: f64) -> std::result::Result<(), String> {
+        match value {
+            _ if value.is_nan() && self != Self::Missing => Err("the value is missing".into()),
+            _ if value.is_infinite() && self != Self::Infinite => {
+                Err(format!("{value} is not a finite number"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Data {
+    /// Reads the file at `path`, or standard input if that is `-`.
+    pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        Self::parse(Source::open(path.as_ref()), file_name(path.as_ref()), options)
+    }
+
+    /// Reads from a stream, which messages call `name`.
+    pub fn from_reader(reader: impl Read + 'static, name: &str, options: &ReadOptions) -> Result<Self> {
+        Self::parse(Source::new(reader).unpacked(), name.into(), options)
+    }
+
+    fn parse(source: Result<Source>, name: String, options: &ReadOptions) -> Result<Self> {
+        let (format, content) =
+            source.and_then(|source| formats::read(source, options)).map_err(|e| e.within(&name))?;
+        Ok(Self { name, format, content })
+    }
+
+    /// The file's name in messages.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The format, as a word for people.
+    pub fn format(&self) -> &'static str {
+        self.format
+    }
+
+    /// The number of rows of data.
+    pub fn rows(&self) -> usize {
+        match &self.content {
+            Content::Table(table) => table.rows,
+            Content::Sparse(entries) => entries.rows,
+        }
+    }
+
+    /// The number of columns, less row labels and a LIBSVM file's target.
+    pub fn cols(&self) -> usize {
+        match &self.content {
+            Content::Table(table) => table.data_columns().len(),
+            Content::Sparse(entries) => entries.cols,
+        }
+    }
+
+    /// What was skipped or taken for granted while reading, a sentence for each.
+    pub fn notes(&self) -> Vec<String> {
+        match &self.content {
+            Content::Table(table) => table.notes.clone(),
+            Content::Sparse(entries) if entries.zero_based => vec!["the indices start at 0".into()],
+            Content::Sparse(_) => Vec::new(),
+        }
+    }
+
+    /// The row labels, or else the first column of dates.
+    pub fn labels(&self) -> Option<Labels> {
+        let Content::Table(table) = &self.content else { return None };
+        table.labels().map(|(name, values)| Labels { name, values })
+    }
+
+    /// All columns as a matrix of finite numbers. A sparse file stays sparse.
+    pub fn into_matrix(self) -> Result<Matrix<'static>> {
+        self.convert(|content| match content {
+            Content::Table(table) => {
+                let columns = check_table(&table, table.data_columns(), Allow::Nothing)?;
+                let keep = vec![true; table.rows];
+                dense_matrix(table, &keep, &columns)
+            }
+            Content::Sparse(entries) => {
+                for (row, column, value) in entries.iter() {
+                    Allow::Nothing.check(value).map_err(|cause| entries.error(row, column, cause))?;
+                }
+                entries.into_matrix()
+            }
+        })
+    }
+
+    /// The numeric columns as a dense matrix that may have missing entries. Dates are left out, as labels.
+    pub fn into_grid(self) -> Result<Grid> {
+        self.convert(|content| grid(content, Allow::Missing))
+    }
+
+    /// The column called `column`, by name or 1-based number. Without one, the only column of numbers, or the only row.
+    pub fn into_series(self, column: Option<&str>) -> Result<Series> {
+        self.convert(|content| {
+            let table = into_table(content)?;
+            let (columns, names) = (table.data_columns(), table.names());
+            let index = match column {
+                Some(wanted) => {
+                    Names::new(&names, "column").find_or_number(wanted).map_err(|e| e.within("--column"))?
+                }
+                None if table.rows == 1 && !table.named => {
+                    return Ok(Series {
+                        name: None,
+                        values: grid(Content::Table(table), Allow::Missing)?.values,
+                    });
+                }
+                None => {
+                    let is_numeric = |&index: &usize| table.columns[columns[index]].kind == Kind::Numbers;
+                    match (0..columns.len()).filter(is_numeric).collect::<Vec<_>>()[..] {
+                        [] => columns.len() - 1,
+                        [only] => only,
+                        ref several => refuse!(
+                            "it has {} columns of numbers: {}; choose one with --column",
+                            several.len(),
+                            quote_some(several.iter().map(|&index| &names[index]))
+                        ),
+                    }
+                }
+            };
+            let column = check_table(&table, vec![columns[index]], Allow::Missing)?[0];
+            let values = (0..table.rows).map(|row| table.number(row, column)).collect::<Result<_>>()?;
+            Ok(Series { name: table.named.then(|| names[index].clone()), values })
+        })
+    }
+
+    /// All entries, of any shape.
+    pub(crate) fn into_any_grid(self, allow: Allow) -> Result<Grid> {
+        self.convert(|content| grid(content, allow))
+    }
+
+    pub(crate) fn convert<T>(self, convert: impl FnOnce(Content) -> Result<T>) -> Result<T> {
+        convert(self.content).map_err(|error| error.within(&self.name))
+    }
+}
+
+fn into_table(content: Content) -> Result<Table> {
+    match content {
+        Content::Table(table) => Ok(table),
+        Content::Sparse(entries) => Ok(Table::new(entries.to_dense()?, entries.rows, entries.cols, false)),
+    }
+}
+
+fn check_table(table: &Table, columns: Vec<usize>, allow: Allow) -> Result<Vec<usize>> {
+    table.check_doubts(&columns)?;
+    table.for_each_oddity(&columns, |row, column| {
+        if matches!(table.columns[column].kind, Kind::Text | Kind::Dates)
+            && let Some(text) = table.text(row, column)
+        {
+            return Err(table.error(
+                row,
+                column,
+                format!("the column holds text such as {}, not numbers", quote(&text)),
+            ));
+        }
+        allow.check(table.number(row, column)?).map_err(|cause| table.error(row, column, cause))
+    })?;
+    Ok(columns)
+}
+
+fn grid(content: Content, allow: Allow) -> Result<Grid> {
+    let table = into_table(content)?;
+    let mut columns = table.data_columns();
+    if columns.iter().any(|&column| table.columns[column].kind == Kind::Numbers) {
+        columns.retain(|&column| table.columns[column].kind != Kind::Dates);
+    }
+    let columns = check_table(&table, columns, allow)?;
+    let names =
+        table.named.then(|| columns.iter().map(|&column| table.columns[column].name.clone()).collect());
+    let (rows, cols, column_major) = (table.rows, columns.len(), table.column_major);
+    let mut values = table.into_values(&vec![true; rows], &columns);
+    values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+    if column_major && rows > 1 && cols > 1 {
+        values = (0..rows * cols).map(|index| values[index % cols * rows + index / cols]).collect();
+    }
+    Ok(Grid { rows, cols, values, names })
+}
+
+/// The rising `columns` of a checked table in the rows to `keep`, in the table's own memory.
+pub(crate) fn dense_matrix(table: Table, keep: &[bool], columns: &[usize]) -> Result<Matrix<'static>> {
+    let column_major = table.column_major;
+    dense(kept_rows(keep).count(), columns.len(), column_major, table.into_values(keep, columns))
+}
+
+pub(crate) fn dense(
+    rows: usize,
+    cols: usize,
+    column_major: bool,
+    values: Vec<f64>,
+) -> Result<Matrix<'static>> {
+    let matrix = if column_major {
+        Dense::column_major(rows, cols, values)
+    } else {
+        Dense::row_major(rows, cols, values)
+    };
+    matrix.map(Matrix::Dense).map_err(|error| Error::new(error.to_string()))
+}

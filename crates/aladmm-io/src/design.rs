@@ -1,0 +1,359 @@
+//! From a file to a regression: the target, the weights, and a matrix of features.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use aladmm_linop::Matrix;
+
+use crate::data;
+use crate::entries::Entries;
+use crate::error::{Error, Result, counted, quote, quote_some, refuse};
+use crate::formats::Content;
+use crate::names::Names;
+use crate::table::{Kind, Table, kept_rows};
+use crate::{Columns, Data, limits};
+
+/// Which columns play which part. Each goes by name or 1-based number, and each field has a flag of the same name.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Selection {
+    /// The column to predict. The default is the last that has no other part, or a LIBSVM file's own target.
+    pub target: Option<String>,
+    /// The target as a vector of its own.
+    pub rhs: Option<Data>,
+    /// The column of sample weights.
+    pub weights: Option<String>,
+    /// Columns to leave out.
+    pub ignore: Vec<String>,
+    /// Whether each text column becomes one 0/1 column for each level.
+    pub one_hot: bool,
+    /// Columns to code that way whatever they hold.
+    pub categorical: Vec<String>,
+    /// Whether to leave out rows with a missing value in a column that is used.
+    pub drop_missing: bool,
+}
+
+/// A regression problem, of finite numbers throughout.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Design {
+    /// One row for each sample and one column for each feature.
+    pub x: Matrix<'static>,
+    /// The target.
+    pub y: Vec<f64>,
+    /// The sample weights.
+    pub weights: Option<Vec<f64>>,
+    /// What became of the file's columns.
+    pub columns: Columns,
+    /// How many rows were left out for a missing value.
+    pub dropped_rows: usize,
+    /// What was left out or recoded, a sentence for each.
+    pub notes: Vec<String>,
+}
+
+pub(crate) const DROP_ADVICE: &str = "the value is missing; --drop-missing leaves out such rows";
+
+impl Data {
+    /// Splits the columns into features, target and weights.
+    pub fn into_design(self, mut selection: Selection) -> Result<Design> {
+        let rhs =
+            selection.rhs.take().map(|rhs| self.separate_target(rhs, selection.drop_missing)).transpose()?;
+        if rhs.is_some() && selection.target.is_some() {
+            refuse!("--target and --rhs both give the target; pass one of them");
+        }
+        self.convert(|content| match content {
+            Content::Table(table) => from_table(table, rhs, &selection),
+            Content::Sparse(entries) => from_entries(entries, rhs, &selection),
+        })
+    }
+
+    /// The vector in `rhs`, which must have a value for each row of `self`.
+    pub(crate) fn separate_target(&self, rhs: Data, may_be_missing: bool) -> Result<Vec<f64>> {
+        let name = rhs.name.clone();
+        let values = rhs.into_grid()?.into_vector().map_err(|error| error.within(&name))?;
+        if values.len() != self.rows() {
+            let (rows, count) = (counted(self.rows(), "row"), counted(values.len(), "value"));
+            refuse!("{} has {rows}, but --rhs {name} has {count}", self.name);
+        }
+        match values.iter().position(|value| value.is_nan()) {
+            Some(row) if !may_be_missing => refuse!("{name}: row {}: {DROP_ADVICE}", row + 1),
+            _ => Ok(values),
+        }
+    }
+}
+
+/// The part of each column, by its place among the columns of data.
+struct Parts {
+    columns: Columns,
+    weights: Option<usize>,
+    categorical: Vec<usize>,
+    notes: Vec<String>,
+}
+
+impl Parts {
+    fn new(
+        mut columns: Columns,
+        find: &dyn Fn(&str) -> Result<usize>,
+        needs_target: bool,
+        selection: &Selection,
+    ) -> Result<Self> {
+        let one = |flag: &str, wanted: &String| find(wanted).map_err(|error| error.within(flag));
+        // A name may have a comma in it, so a list is split only if it is no name as a whole.
+        let list = |flag: &str, lists: &[String]| -> Result<Vec<usize>> {
+            let pieces = |list: &String| match find(list) {
+                Ok(column) => vec![Ok(column)],
+                Err(_) => list.split(',').map(|piece| one(flag, &piece.into())).collect(),
+            };
+            lists.iter().flat_map(pieces).collect()
+        };
+        let ignored = list("--ignore", &selection.ignore)?;
+        let categorical = list("--categorical", &selection.categorical)?;
+        let weights = selection.weights.as_ref().map(|wanted| one("--weights", wanted)).transpose()?;
+        columns.target = selection.target.as_ref().map(|wanted| one("--target", wanted)).transpose()?;
+        let mut parts = BTreeMap::new();
+        let named =
+            [("--ignore", &ignored[..]), ("--categorical", &categorical), ("--weights", weights.as_slice())];
+        for (flag, chosen) in named.into_iter().chain([("--target", columns.target.as_slice())]) {
+            for &column in chosen {
+                if let Some(other) = parts.insert(column, flag).filter(|&other| other != flag) {
+                    refuse!("{other} and {flag} both name column {}", quote(&columns.name(column)));
+                }
+            }
+        }
+        if needs_target && columns.target.is_none() {
+            columns.target = (0..columns.count).rev().find(|column| !parts.contains_key(column));
+        }
+        let unused: BTreeSet<usize> =
+            ignored.iter().chain(&weights).chain(&columns.target).copied().collect();
+        columns.unused = unused.into_iter().collect();
+        if needs_target && columns.target.is_none() {
+            refuse!("no column is left to be the target");
+        }
+        if columns.unused.len() == columns.count {
+            refuse!("no column is left to be a feature; for a target in a file of its own, pass --rhs");
+        }
+        let mut notes = Vec::new();
+        if !ignored.is_empty() {
+            notes.push(format!("ignored {}", quote_some(ignored.iter().map(|&column| columns.name(column)))));
+        }
+        notes.extend(weights.map(|column| format!("weighted the rows by {}", quote(&columns.name(column)))));
+        Ok(Self { columns, weights, categorical, notes })
+    }
+
+    /// The number of rows that are left out, with a note.
+    fn count_dropped(&mut self, keep: &[bool]) -> Result<usize> {
+        let dropped = keep.len() - kept_rows(keep).count();
+        if dropped == keep.len() {
+            refuse!(
+                "every row has a missing value, so --drop-missing leaves none; --ignore the emptiest columns"
+            );
+        }
+        self.notes.extend(
+            (dropped > 0).then(|| format!("dropped {} with a missing value", counted(dropped, "row"))),
+        );
+        Ok(dropped)
+    }
+}
+
+fn pick(keep: &[bool], value: impl Fn(usize) -> f64) -> Vec<f64> {
+    let mut values = Vec::with_capacity(keep.len());
+    values.extend(kept_rows(keep).map(value));
+    values
+}
+
+fn from_table(table: Table, rhs: Option<Vec<f64>>, selection: &Selection) -> Result<Design> {
+    let (places, names) = (table.data_columns(), table.names());
+    let lookup = std::cell::LazyCell::new(|| Names::new(&names, "column"));
+    let columns = Columns::new(places.len(), table.named.then(|| names.clone()), false);
+    let mut parts = Parts::new(columns, &|wanted| lookup.find_or_number(wanted), rhs.is_none(), selection)?;
+    let coded = coded_columns(&table, &places, &parts, selection)?;
+    let features: Vec<usize> = parts.columns.used().collect();
+    let needed = features.iter().chain(&parts.columns.target).chain(&parts.weights);
+    let needed: Vec<usize> = needed.map(|&column| places[column]).collect();
+    table.check_doubts(&needed)?;
+
+    let mut keep: Vec<bool> =
+        (0..table.rows).map(|row| rhs.as_ref().is_none_or(|y| !y[row].is_nan())).collect();
+    let coded_places: BTreeSet<usize> = coded.iter().map(|&column| places[column]).collect();
+    table.for_each_oddity(&needed, |row, place| {
+        let missing = if coded_places.contains(&place) {
+            table.text(row, place).is_none()
+        } else {
+            table.finite_or_missing(row, place)?.is_nan()
+        };
+        if missing && !selection.drop_missing {
+            return Err(table.error(row, place, DROP_ADVICE));
+        }
+        keep[row] &= !missing;
+        Ok(())
+    })?;
+    let dropped_rows = parts.count_dropped(&keep)?;
+    let values = |column: usize| pick(&keep, |row| table.value(row, places[column]));
+    let y = match rhs {
+        Some(y) => pick(&keep, |row| y[row]),
+        None => parts.columns.target.map(values).unwrap_or_default(),
+    };
+    let weights = parts.weights.map(values);
+    for &column in &coded {
+        let levels: BTreeSet<_> =
+            kept_rows(&keep).filter_map(|row| table.text(row, places[column])).collect();
+        let alone =
+            if levels.len() == y.len() { ", one for each row; --ignore it if it is a label" } else { "" };
+        parts.notes.push(format!(
+            "coded {} as {}{alone}",
+            quote(&names[column]),
+            counted(levels.len(), "level")
+        ));
+        parts.columns.levels.insert(column, levels.into_iter().map(Into::into).collect());
+    }
+    let x = if coded.is_empty() {
+        data::dense_matrix(table, &keep, &features.iter().map(|&column| places[column]).collect::<Vec<_>>())?
+    } else {
+        one_hot(&table, &keep, &places, &parts.columns)?
+    };
+    Ok(Design { x, y, weights, columns: parts.columns, dropped_rows, notes: parts.notes })
+}
+
+/// The features to code one-hot. Refuses every other column in use that does not hold numbers.
+fn coded_columns(
+    table: &Table,
+    places: &[usize],
+    parts: &Parts,
+    selection: &Selection,
+) -> Result<Vec<usize>> {
+    let kind = |column: usize| table.columns[places[column]].kind;
+    let example = |column: usize| {
+        let row = (0..table.rows).find(|&row| table.number(row, places[column]).is_err()).unwrap_or(0);
+        format!(
+            "{} on {} {}",
+            quote(&table.text(row, places[column]).unwrap_or_default()),
+            table.row_noun,
+            table.line(row)
+        )
+    };
+    let name = |column: usize| quote(&parts.columns.name(column));
+    for (flag, column) in [("--target", parts.columns.target), ("--weights", parts.weights)] {
+        match column.map(|column| (column, kind(column))) {
+            None | Some((_, Kind::Numbers)) => {}
+            Some((column, Kind::Empty)) => {
+                refuse!("column {} has no values; choose another with {flag}", name(column))
+            }
+            Some((column, _)) => refuse!(
+                "column {} holds text such as {}, so it cannot be the {}; choose another with {flag}",
+                name(column),
+                example(column),
+                &flag[2..]
+            ),
+        }
+    }
+    let (mut coded, mut texts) = (Vec::new(), Vec::new());
+    for column in parts.columns.used() {
+        match kind(column) {
+            Kind::Empty => refuse!("column {} has no values; leave it out with --ignore", name(column)),
+            _ if parts.categorical.contains(&column) => coded.push(column),
+            Kind::Numbers => {}
+            Kind::Text if selection.one_hot => coded.push(column),
+            Kind::Text => texts.push(column),
+            Kind::Dates => refuse!(
+                "column {} holds dates such as {}; leave it out with --ignore, or code it with --categorical",
+                name(column),
+                example(column)
+            ),
+        }
+    }
+    if let Some(&first) = texts.first() {
+        refuse!(
+            "there is text in {} {}, such as {}; pass --one-hot to code text as 0/1 columns, or leave it out with \
+             --ignore",
+            if texts.len() == 1 { "column" } else { "columns" },
+            quote_some(texts.iter().map(|&column| parts.columns.name(column))),
+            example(first)
+        );
+    }
+    Ok(coded)
+}
+
+/// The features with their levels spread out. Many levels make the matrix sparse.
+fn one_hot(table: &Table, keep: &[bool], places: &[usize], columns: &Columns) -> Result<Matrix<'static>> {
+    let used: Vec<_> = columns.used().map(|column| (places[column], columns.levels.get(&column))).collect();
+    let (rows, cols) = (kept_rows(keep).count(), columns.feature_count());
+    let for_each_entry = |visit: &mut dyn FnMut(usize, usize, f64) -> Result<()>| {
+        for (i, row) in kept_rows(keep).enumerate() {
+            let mut j = 0;
+            for &(place, levels) in &used {
+                match levels.zip(levels.and_then(|_| table.text(row, place))) {
+                    Some((levels, text)) => {
+                        visit(i, j + levels.partition_point(|level| **level < *text), 1.0)?
+                    }
+                    None => visit(i, j, table.value(row, place))?,
+                }
+                j += levels.map_or(1, Vec::len);
+            }
+        }
+        Ok(())
+    };
+    if cols > 4 * used.len() {
+        let mut entries = Entries::default();
+        (entries.rows, entries.cols) = (rows, cols);
+        for_each_entry(&mut |i, j, value| entries.push(i as u64, j as u64, value))?;
+        return entries.into_matrix();
+    }
+    let mut values = limits::zeros(rows * cols)?;
+    for_each_entry(&mut |i, j, value| {
+        values[i * cols + j] = value;
+        Ok(())
+    })?;
+    data::dense(rows, cols, false, values)
+}
+
+fn from_entries(mut entries: Entries, rhs: Option<Vec<f64>>, selection: &Selection) -> Result<Design> {
+    let (first, count) = (usize::from(!entries.zero_based), entries.cols);
+    // `x0` is the feature's name in a zero-based file, while a bare number always counts from 1.
+    let find = |wanted: &str| {
+        let (digits, first) =
+            wanted.trim().strip_prefix(['x', 'X']).map_or((wanted.trim(), 1), |rest| (rest, first));
+        let index = digits.parse::<usize>().ok().and_then(|number| number.checked_sub(first));
+        index.filter(|&index| index < count).ok_or_else(|| {
+            Error::new(format!("there is no column {}; the file has {count}, without names", quote(wanted)))
+        })
+    };
+    let labels = entries.labels.take();
+    match (&labels, &selection.target) {
+        (Some(_), Some(_)) => refuse!("a LIBSVM file carries its own target, so --target does not apply"),
+        (None, None) if rhs.is_none() => {
+            refuse!("a sparse matrix has no target; give one with --rhs or --target")
+        }
+        _ if !selection.categorical.is_empty() => {
+            refuse!("--categorical applies to tables, not to sparse files")
+        }
+        _ => {}
+    }
+    let mut parts = Parts::new(Columns::new(count, None, entries.zero_based), &find, false, selection)?;
+    let y = rhs.or(labels).or(parts.columns.target.map(|column| entries.column(column))).unwrap_or_default();
+    let weights = parts.weights.map(|column| entries.column(column));
+    let mut keep = vec![true; entries.rows];
+    let mut judge = |row: usize, value: f64| match value {
+        _ if value.is_infinite() => Err(format!("{value} is not a finite number")),
+        _ if value.is_nan() && !selection.drop_missing => Err(DROP_ADVICE.into()),
+        _ => {
+            keep[row] &= !value.is_nan();
+            Ok(())
+        }
+    };
+    for (part, values) in [("target", &y[..]), ("weight", weights.as_deref().unwrap_or_default())] {
+        for (row, &value) in values.iter().enumerate() {
+            judge(row, value)
+                .map_err(|cause| Error::new(format!("the {part} of row {}: {cause}", row + 1)))?;
+        }
+    }
+    for (row, column, value) in entries.iter().filter(|entry| !entry.2.is_finite()) {
+        if parts.columns.unused.binary_search(&column).is_err() {
+            judge(row, value).map_err(|cause| entries.error(row, column, cause))?;
+        }
+    }
+    let dropped_rows = parts.count_dropped(&keep)?;
+    let removed: Vec<usize> = (0..entries.rows).filter(|&row| !keep[row]).collect();
+    entries.remove(&removed, &parts.columns.unused);
+    let kept = |values: Vec<f64>| pick(&keep, |row| values[row]);
+    let (x, y, weights) = (entries.into_matrix()?, kept(y), weights.map(kept));
+    Ok(Design { x, y, weights, columns: parts.columns, dropped_rows, notes: parts.notes })
+}

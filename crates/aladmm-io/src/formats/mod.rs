@@ -1,0 +1,72 @@
+//! The formats other than tables of text, and telling one from another by content.
+
+mod libsvm;
+mod market;
+pub(crate) mod npy;
+mod xlsx;
+
+use crate::ReadOptions;
+use crate::entries::Entries;
+use crate::error::{Result, refuse};
+use crate::source::{Source, lines};
+use crate::table::Table;
+use crate::text::{self, Origin};
+
+#[derive(Debug)]
+pub(crate) enum Content {
+    Table(Table),
+    Sparse(Entries),
+}
+
+/// Files that people may take for tables, by their first bytes, with what to do about each.
+const FOREIGN: [(&[u8], &str); 12] = [
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as .xlsx or CSV"),
+    (b"PAR1", "a Parquet file; export it as CSV or .npy"),
+    (b"ARROW1", "an Arrow file; export it as CSV or .npy"),
+    (b"\x89HDF", "an HDF5 file; export it as CSV or .npy"),
+    (b"MATLAB 5.0 MAT", "a MATLAB file; export it as CSV or Matrix Market"),
+    (b"BZh91AY", "compressed with bzip2; unpack it first"),
+    (b"\xfd7zXZ", "compressed with xz; unpack it first"),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
+    (b"\x89PNG", "an image, not a table"),
+    (b"\xff\xd8\xff", "an image, not a table"),
+    (b"%PDF-", "a PDF document, not a table"),
+    (b"version https://git-lfs", "a Git LFS pointer; fetch the file that it stands for"),
+];
+
+/// The name of the format, and the content.
+pub(crate) fn read(mut source: Source, options: &ReadOptions) -> Result<(&'static str, Content)> {
+    let start = source.peek(64)?;
+    if start.is_empty() {
+        refuse!("it is empty");
+    }
+    if start.starts_with(b"PK\x03\x04") {
+        return Ok(("workbook", Content::Table(xlsx::read(source, options)?)));
+    }
+    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        refuse!("it is {what}");
+    }
+    if start.starts_with(npy::MAGIC) {
+        return Ok((".npy", Content::Table(npy::read(source)?.into_table()?)));
+    }
+    let mut source = source.into_text(options.encoding.as_deref())?;
+    let start = source.peek(1 << 16)?;
+    if start[..start.len().min(1024)].contains(&0) {
+        refuse!("it is neither text nor .npy nor .xlsx");
+    }
+    let first =
+        lines(start).map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !line.starts_with(b"```"));
+    let first = first.unwrap_or_default();
+    if market::is_banner(first) {
+        Ok(("Matrix Market", market::read(source)?))
+    } else if options.delimiter.is_none() && libsvm::looks_like(start) {
+        Ok(("LIBSVM", Content::Sparse(libsvm::read(source)?)))
+    } else if [&b"{"[..], b"[{", b"[[", b"<?xml", b"<!DOCTYPE", b"<html"]
+        .iter()
+        .any(|mark| first.starts_with(mark))
+    {
+        refuse!("it looks like JSON, XML or HTML, not like a table; export it as CSV");
+    } else {
+        Ok(("table", Content::Table(text::read(source, Origin::File, options)?)))
+    }
+}

@@ -1,0 +1,262 @@
+//! A fitted linear model as it is stored, and its use on new data.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::entries::Entries;
+use crate::error::{Error, Result, counted, file_name, quote, quote_some, refuse};
+use crate::formats::Content;
+use crate::names::Names;
+use crate::source::Source;
+use crate::table::Table;
+use crate::{Columns, Data, limits};
+
+/// The newest format that this version reads, and the one that it writes.
+const FORMAT_VERSION: u64 = 1;
+
+/// A linear model with the names and coding of its columns. It is stored as JSON, and floats survive exactly.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model(Stored);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Stored {
+    format_version: u64,
+    alpha: f64,
+    l1_ratio: f64,
+    intercept: f64,
+    coef: Vec<f64>,
+    columns: Columns,
+}
+
+/// What a model makes of a file.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Predictions {
+    /// One for each row, and NaN for a row that was left out.
+    pub values: Vec<f64>,
+    /// The true values, if the file has them, with NaN where one is missing.
+    pub target: Option<Vec<f64>>,
+    /// How columns were matched and what was left out, a sentence for each.
+    pub notes: Vec<String>,
+}
+
+impl Model {
+    /// A model with one coefficient for each feature of `columns`. `alpha` and `l1_ratio` record how it was fitted.
+    pub fn new(columns: Columns, coef: Vec<f64>, intercept: f64, alpha: f64, l1_ratio: f64) -> Result<Self> {
+        Self::checked(Stored { format_version: FORMAT_VERSION, alpha, l1_ratio, intercept, coef, columns })
+    }
+
+    fn checked(stored: Stored) -> Result<Self> {
+        stored.columns.check(stored.coef.len())?;
+        if !stored
+            .coef
+            .iter()
+            .chain([&stored.intercept, &stored.alpha, &stored.l1_ratio])
+            .all(|v| v.is_finite())
+        {
+            refuse!("the model has a number that is not finite");
+        }
+        Ok(Self(stored))
+    }
+
+    /// Reads a stored model. One from a newer version is refused.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: u64,
+        }
+        let read = || {
+            let bytes = Source::open(path.as_ref())?.into_text(None)?.into_bytes(limits::WHOLE_FILE_BYTES)?;
+            let foreign =
+                |error| Error::new(format!("it is no model that `aladmm lasso -o` stored ({error})"));
+            match serde_json::from_slice::<Version>(&bytes).map_err(foreign)?.format_version {
+                FORMAT_VERSION => Self::checked(serde_json::from_slice(&bytes).map_err(foreign)?),
+                0 => refuse!("there is no format_version 0"),
+                version => refuse!(
+                    "its format_version is {version}, and this aladmm reads up to {FORMAT_VERSION}; it needs a newer \
+                     version of aladmm"
+                ),
+            }
+        };
+        read().map_err(|error| error.within(file_name(path.as_ref())))
+    }
+
+    /// Writes the model as JSON.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        serde_json::to_writer_pretty(&mut *out, &self.0)?;
+        writeln!(out)
+    }
+
+    /// One coefficient for each feature, in the file's units.
+    pub fn coef(&self) -> &[f64] {
+        &self.0.coef
+    }
+
+    /// The constant term.
+    pub fn intercept(&self) -> f64 {
+        self.0.intercept
+    }
+
+    /// The columns that the model was fitted on.
+    pub fn columns(&self) -> &Columns {
+        &self.0.columns
+    }
+
+    /// Applies the model to each row of `data`. `rhs` gives the true values where they are in a file of their own.
+    ///
+    /// Columns are matched by name, or by position if either side has no names. A row with a missing value is an
+    /// error, or with `drop_missing` has no prediction.
+    pub fn predict(&self, data: Data, rhs: Option<Data>, drop_missing: bool) -> Result<Predictions> {
+        let rhs = rhs.map(|rhs| data.separate_target(rhs, true)).transpose()?;
+        let mut predictions = data.convert(|content| match content {
+            Content::Table(table) => self.predict_table(&table, drop_missing),
+            Content::Sparse(entries) => self.predict_entries(entries, drop_missing),
+        })?;
+        predictions.target = rhs.or(predictions.target);
+        let dropped = predictions.values.iter().filter(|value| value.is_nan()).count();
+        if dropped > 0 {
+            predictions
+                .notes
+                .push(format!("made no prediction for {} with a missing value", counted(dropped, "row")));
+        }
+        Ok(predictions)
+    }
+
+    /// Where each of the model's columns is among `count` columns without names.
+    fn match_positions(&self, count: usize) -> Result<Vec<Option<usize>>> {
+        let columns = self.columns();
+        let left_out: &[usize] = match columns.count.checked_sub(count) {
+            Some(0) => &[],
+            Some(fewer) if fewer == columns.unused.len() => &columns.unused,
+            Some(1) if columns.target.is_some() && columns.unused.len() > 1 => columns.target.as_slice(),
+            _ => refuse!(
+                "it has {}, which are matched by position for lack of names; the model needs the {} that it was \
+                 fitted on, or the {} that it uses",
+                counted(count, "column"),
+                columns.count,
+                columns.count - columns.unused.len()
+            ),
+        };
+        Ok((0..columns.count)
+            .map(|column| left_out.binary_search(&column).err().map(|n| column - n))
+            .collect())
+    }
+
+    fn match_names(&self, names: &[String]) -> Result<Vec<Option<usize>>> {
+        let columns = self.columns();
+        if columns.names.as_deref() == Some(names) {
+            return self.match_positions(names.len());
+        }
+        let lookup = Names::new(names, "column");
+        let mut found = vec![None; columns.count];
+        let mut taken = vec![false; names.len()];
+        for column in columns.used().chain(columns.target) {
+            let name = columns.name(column);
+            found[column] = lookup.find(&name)?;
+            // "a" and "A" are two columns of the model, so one column of the file cannot stand for both.
+            if found[column].is_some_and(|index| std::mem::replace(&mut taken[index], true)) {
+                refuse!("two of the model's columns match {}; name them as in the fitted file", quote(&name));
+            }
+        }
+        let absent: Vec<String> =
+            columns.used().filter(|&c| found[c].is_none()).map(|c| columns.name(c)).collect();
+        if !absent.is_empty() {
+            let noun = if absent.len() == 1 { "column" } else { "columns" };
+            refuse!("the model needs the missing {noun} {}; {}", quote_some(absent.iter()), lookup.listing());
+        }
+        Ok(found)
+    }
+
+    fn predict_table(&self, table: &Table, drop_missing: bool) -> Result<Predictions> {
+        let (columns, places) = (self.columns(), table.data_columns());
+        let mut notes = Vec::new();
+        let by_name = table.named.then(|| self.match_names(&table.names()));
+        let found = match by_name {
+            Some(found) if found.is_ok() || columns.names.is_some() => found?,
+            _ => {
+                if table.named || columns.names.is_some() {
+                    notes.push("matched the columns by position, since only one side has names".into());
+                }
+                self.match_positions(places.len())?
+            }
+        };
+        let place = |column: usize| found[column].map(|index| places[index]);
+        let used: Vec<_> = columns.used().filter_map(|c| Some((place(c)?, columns.levels.get(&c)))).collect();
+        let target = columns.target.and_then(place);
+        table.check_doubts(&used.iter().map(|&(place, _)| place).chain(target).collect::<Vec<_>>())?;
+        let predict_row = |row: usize| {
+            let (mut sum, mut coef) = (self.intercept(), self.coef());
+            for &(place, levels) in &used {
+                let term = match levels {
+                    None => coef[0] * table.finite_or_missing(row, place)?,
+                    Some(levels) => level(table, row, place, levels)?.map_or(f64::NAN, |index| coef[index]),
+                };
+                if term.is_nan() && !drop_missing {
+                    return Err(table.error(row, place, crate::design::DROP_ADVICE));
+                }
+                sum += term;
+                coef = &coef[levels.map_or(1, Vec::len)..];
+            }
+            Ok(sum)
+        };
+        let values = (0..table.rows).map(predict_row).collect::<Result<_>>()?;
+        let target =
+            target.map(|place| (0..table.rows).map(|row| table.finite_or_missing(row, place)).collect());
+        Ok(Predictions { values, target: target.transpose()?, notes })
+    }
+
+    fn predict_entries(&self, mut entries: Entries, drop_missing: bool) -> Result<Predictions> {
+        let columns = self.columns();
+        if !columns.levels.is_empty() {
+            refuse!("the model has text columns, which a sparse file cannot hold");
+        }
+        let libsvm = entries.labels.is_some();
+        if entries.zero_based && !columns.zero_based && columns.names.is_none() && columns.target.is_none() {
+            refuse!("its indices start at 0, but those of the model's file started at 1");
+        }
+        // A LIBSVM file need not reach the last column, nor use the index 0 that shows how it counts.
+        let found = self.match_positions(match (libsvm, columns.target) {
+            (false, _) => entries.cols,
+            (true, target) => columns.count - target.iter().len(),
+        })?;
+        let shift = usize::from(libsvm && columns.zero_based && !entries.zero_based);
+        let mut factors = vec![None; found.iter().flatten().count()];
+        for (column, &coef) in columns.used().zip(self.coef()) {
+            found[column].into_iter().for_each(|index| factors[index] = Some(coef));
+        }
+        let mut values = vec![self.intercept(); entries.rows];
+        for (row, column, value) in entries.iter() {
+            let Some(&Some(coef)) = factors.get(column + shift) else { continue };
+            if value.is_infinite() || (value.is_nan() && !drop_missing) {
+                return Err(entries.error(row, column, format!("{value} is not a finite number")));
+            }
+            values[row] += coef * value;
+        }
+        let unseen = (entries.cols + shift).saturating_sub(factors.len());
+        let notes =
+            (unseen > 0).then(|| format!("ignored {} past the model's last", counted(unseen, "column")));
+        let target =
+            entries.labels.take().or(columns.target.and_then(|c| found[c]).map(|c| entries.column(c)));
+        Ok(Predictions { values, target, notes: notes.into_iter().collect() })
+    }
+}
+
+/// The index of a cell's level, or `None` if the cell is missing.
+fn level(table: &Table, row: usize, place: usize, levels: &[String]) -> Result<Option<usize>> {
+    let find = |text: &str| levels.binary_search_by(|level| level.as_str().cmp(text)).ok();
+    // "None" may be a level even where this file has no other text in the column.
+    if let crate::cell::Cell::Blank(offset) = table.cell(row, place) {
+        return Ok(find(table.texts.get(offset)));
+    }
+    let Some(text) = table.text(row, place) else { return Ok(None) };
+    find(&text).map(Some).ok_or_else(|| {
+        let known = quote_some(levels.iter());
+        table.error(
+            row,
+            place,
+            format!("the model has not seen the level {}; it knows {known}", quote(&text)),
+        )
+    })
+}

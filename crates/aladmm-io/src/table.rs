@@ -1,0 +1,208 @@
+//! A dense table in memory, whatever file it came from.
+
+use std::borrow::Cow;
+
+use crate::cell::{Cell, Texts};
+use crate::error::{Error, Result, quote};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Kind {
+    /// Mostly or wholly numbers. Any text in it is stray.
+    #[default]
+    Numbers,
+    Text,
+    Dates,
+    /// Nothing but missing values.
+    Empty,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column {
+    pub(crate) name: String,
+    pub(crate) kind: Kind,
+    /// Row labels or an empty margin: neither data nor counted when columns go by number.
+    pub(crate) aside: bool,
+    /// Why its numbers cannot be trusted. It matters only if the column is used.
+    pub(crate) doubt: Option<String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Table {
+    /// Packed [`Cell`]s.
+    pub(crate) values: Vec<f64>,
+    pub(crate) column_major: bool,
+    pub(crate) rows: usize,
+    pub(crate) columns: Vec<Column>,
+    pub(crate) named: bool,
+    pub(crate) texts: Texts,
+    /// The row and the line of each row that is not on the line after the row before it.
+    pub(crate) jumps: Vec<(usize, usize)>,
+    /// What the file calls a row.
+    pub(crate) row_noun: &'static str,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Table {
+    pub(crate) fn new(values: Vec<f64>, rows: usize, cols: usize, column_major: bool) -> Self {
+        Self {
+            values,
+            column_major,
+            rows,
+            columns: vec![Column::default(); cols],
+            named: false,
+            texts: Texts::default(),
+            jumps: Vec::new(),
+            row_noun: "row",
+            notes: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, row: usize, column: usize) -> f64 {
+        self.values
+            [if self.column_major { column * self.rows + row } else { row * self.columns.len() + column }]
+    }
+
+    pub(crate) fn cell(&self, row: usize, column: usize) -> Cell {
+        Cell::unpack(self.value(row, column))
+    }
+
+    /// The columns that hold data.
+    pub(crate) fn data_columns(&self) -> Vec<usize> {
+        (0..self.columns.len()).filter(|&column| !self.columns[column].aside).collect()
+    }
+
+    /// The names of the columns that hold data. One without a name is `x` and its number.
+    pub(crate) fn names(&self) -> Vec<String> {
+        let names = self.columns.iter().filter(|column| !column.aside).map(|column| &column.name);
+        names
+            .zip(1..)
+            .map(|(name, number)| if name.is_empty() { format!("x{number}") } else { name.clone() })
+            .collect()
+    }
+
+    /// The 1-based line of the file on which `row` starts.
+    pub(crate) fn line(&self, row: usize) -> usize {
+        let passed = self.jumps.partition_point(|jump| jump.0 <= row);
+        let (from_row, from_line) = passed.checked_sub(1).map_or((0, 1), |last| self.jumps[last]);
+        from_line + row - from_row
+    }
+
+    pub(crate) fn describe(&self, column: usize) -> String {
+        match self.columns[column].name.as_str() {
+            "" => {
+                format!("column {}", 1 + self.columns[..column].iter().filter(|other| !other.aside).count())
+            }
+            name => format!("column {}", quote(name)),
+        }
+    }
+
+    pub(crate) fn place(&self, row: usize, column: usize) -> String {
+        format!("{} {}, {}", self.row_noun, self.line(row), self.describe(column))
+    }
+
+    pub(crate) fn error(&self, row: usize, column: usize, cause: impl Into<String>) -> Error {
+        Error::new(cause).within(self.place(row, column))
+    }
+
+    /// The cell as text, or `None` if it is missing.
+    pub(crate) fn text(&self, row: usize, column: usize) -> Option<Cow<'_, str>> {
+        match self.cell(row, column) {
+            Cell::Number(value) => Some((value + 0.0).to_string().into()),
+            Cell::Text(offset) => Some(self.texts.get(offset).into()),
+            Cell::Blank(offset) if self.columns[column].kind == Kind::Text => {
+                Some(self.texts.get(offset).into())
+            }
+            _ => None,
+        }
+    }
+
+    /// The row labels, or else the first column of dates, with its name.
+    pub(crate) fn labels(&self) -> Option<(String, Vec<String>)> {
+        let is_label =
+            |column: &Column| (column.aside && column.kind != Kind::Empty) || column.kind == Kind::Dates;
+        let column = self.columns.iter().position(is_label)?;
+        let labels = (0..self.rows).map(|row| self.text(row, column).unwrap_or_default().into_owned());
+        Some((self.columns[column].name.clone(), labels.collect()))
+    }
+
+    pub(crate) fn check_doubts(&self, columns: &[usize]) -> Result<()> {
+        columns
+            .iter()
+            .find_map(|&column| self.columns[column].doubt.clone())
+            .map_or(Ok(()), |d| Err(Error::new(d)))
+    }
+
+    /// Calls `visit(row, column)` for each cell of `columns` that is not a finite number, in the order of storage.
+    pub(crate) fn for_each_oddity(
+        &self,
+        columns: &[usize],
+        mut visit: impl FnMut(usize, usize) -> Result<()>,
+    ) -> Result<()> {
+        let width = self.columns.len();
+        let mut wanted = vec![false; width];
+        columns.iter().for_each(|&column| wanted[column] = true);
+        for (index, _) in self.values.iter().enumerate().filter(|(_, value)| !value.is_finite()) {
+            let (row, column) = if self.column_major {
+                (index % self.rows, index / self.rows)
+            } else {
+                (index / width, index % width)
+            };
+            if wanted[column] {
+                visit(row, column)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The cell as a number, which is NaN if it is missing.
+    pub(crate) fn number(&self, row: usize, column: usize) -> Result<f64> {
+        match self.cell(row, column) {
+            Cell::Number(value) => Ok(value),
+            Cell::Text(offset) => {
+                let text = quote(self.texts.get(offset));
+                Err(self.error(
+                    row,
+                    column,
+                    format!("{text} is not a number; if it means none, pass --missing {text}"),
+                ))
+            }
+            _ => Ok(f64::NAN),
+        }
+    }
+
+    /// Like [`Table::number`], but refuses an infinity.
+    pub(crate) fn finite_or_missing(&self, row: usize, column: usize) -> Result<f64> {
+        match self.number(row, column)? {
+            value if value.is_infinite() => {
+                Err(self.error(row, column, format!("{value} is not a finite number")))
+            }
+            value => Ok(value),
+        }
+    }
+
+    /// The values of the rising `columns` in the rows to `keep`, in the table's own layout and memory.
+    pub(crate) fn into_values(mut self, keep: &[bool], columns: &[usize]) -> Vec<f64> {
+        let (width, mut kept) = (self.columns.len(), 0);
+        if columns.len() < width || keep.contains(&false) {
+            let mut take = |index: usize| {
+                self.values[kept] = self.values[index];
+                kept += 1;
+            };
+            if self.column_major {
+                columns
+                    .iter()
+                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row)));
+            } else {
+                kept_rows(keep).for_each(|row| columns.iter().for_each(|column| take(row * width + column)));
+            }
+            self.values.truncate(kept);
+        }
+        self.values.shrink_to_fit();
+        self.values
+    }
+}
+
+pub(crate) fn kept_rows(keep: &[bool]) -> impl Iterator<Item = usize> {
+    (0..keep.len()).filter(|&row| keep[row])
+}

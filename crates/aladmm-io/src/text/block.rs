@@ -1,0 +1,183 @@
+//! Parsing one block of rows. Blocks know nothing of each other, so they are parsed in parallel.
+
+use super::Origin;
+use super::layout::Layout;
+use super::spelling::{self, Spelling};
+use super::split::{Cursor, Field, is_label, starts_comment};
+use crate::cell::{Cell, Texts};
+use crate::{Decimal, ReadOptions};
+
+/// What the spellings in one column have shown. Lines count from the start of the block, then of the file.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Marks {
+    /// The first line with a number that needs a decimal point, and with one that needs a decimal comma.
+    pub(super) point: Option<usize>,
+    pub(super) comma: Option<usize>,
+    pub(super) percent: bool,
+}
+
+/// A record with the wrong number of cells.
+pub(super) struct Misfit {
+    /// Rows of data before it.
+    pub(super) row: usize,
+    pub(super) line: usize,
+    pub(super) cells: usize,
+    /// Whether it is text without numbers, like a note below a table.
+    pub(super) is_note: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Block {
+    pub(super) values: Vec<f64>,
+    pub(super) texts: Texts,
+    /// The row and the line of each row that is not on the line after the row before it.
+    pub(super) jumps: Vec<(usize, usize)>,
+    pub(super) marks: Vec<Marks>,
+    pub(super) misfits: Vec<Misfit>,
+    pub(super) comments: usize,
+    /// Empty rows that stand before a row of this block, and those after its last.
+    pub(super) empty_rows: (usize, usize),
+    pub(super) lines: usize,
+    /// Bytes parsed. Any that are left start a record whose quotes close in a later block.
+    pub(super) used: usize,
+    pub(super) legacy_text: bool,
+}
+
+pub(super) fn parse(bytes: &[u8], layout: &Layout, options: &ReadOptions) -> Block {
+    let block = Block { marks: vec![Marks::default(); layout.width], ..Block::default() };
+    let fast = layout.origin == Origin::Sheet || options.decimal != Some(Decimal::Comma);
+    let missing_numbers = options.missing.iter().filter_map(|word| word.parse().ok()).collect();
+    let mut parser = Parser { block, layout, options, fast, missing_numbers, scratch: Vec::new() };
+    let mut cursor = Cursor::new(bytes, layout.delimiter);
+    let mut next_line = usize::MAX;
+    while !cursor.rest().is_empty() {
+        let (line, start) = (cursor.line, parser.block.values.len());
+        cursor.skip_padding();
+        if starts_comment(cursor.rest()) && parser.is_comment(cursor.clone()) {
+            cursor.skip_line();
+            parser.block.comments += 1;
+        } else {
+            let Some((cells, filled)) = parser.record(&mut cursor) else {
+                parser.block.values.truncate(start);
+                break;
+            };
+            let block = &mut parser.block;
+            let row = start / layout.width;
+            let is_text = |value: &f64| matches!(Cell::unpack(*value), Cell::Text(_));
+            let padded_note =
+                filled == 1 && layout.width > 1 && !layout.starts_with_text && is_text(&block.values[start]);
+            if filled == 0 {
+                block.values.truncate(start);
+                block.empty_rows.1 += 1;
+            } else if cells < layout.width || filled > layout.width || padded_note {
+                let is_note =
+                    is_text(&block.values[start]) && block.values[start..].iter().all(|v| v.is_nan());
+                let cells = if cells < layout.width { cells } else { filled };
+                block.misfits.push(Misfit { row, line, cells, is_note });
+                block.values.truncate(start);
+            } else {
+                if line != next_line {
+                    block.jumps.push((row, line));
+                    block.empty_rows.0 += std::mem::take(&mut block.empty_rows.1);
+                }
+                next_line = line + 1;
+            }
+        }
+        (parser.block.used, parser.block.lines) = (cursor.at, cursor.line);
+    }
+    parser.block
+}
+
+struct Parser<'a> {
+    block: Block,
+    layout: &'a Layout,
+    options: &'a ReadOptions,
+    /// Whether a bare number with a point can be taken at its face value.
+    fast: bool,
+    /// Codes such as -999 among the spellings of a missing value.
+    missing_numbers: Vec<f64>,
+    scratch: Vec<u8>,
+}
+
+impl Parser<'_> {
+    /// `#N/A` starts a row, and so does a label such as `#7` when the right number of cells follows.
+    fn is_comment(&self, mut cursor: Cursor<'_>) -> bool {
+        let record =
+            super::sample::read_record(&mut Cursor::new(cursor.skip_line(), self.layout.delimiter), &[]);
+        let is_row = record.cells.len() >= self.layout.width
+            && record.filled <= self.layout.width
+            && record.numbers().next().is_some();
+        let first = record.cells.first().map_or("", |cell| &cell.text);
+        !(spelling::is_spreadsheet_error(first)
+            || (self.layout.starts_with_text && is_row && is_label(first)))
+    }
+
+    /// Appends a record's cells, up to the table's width. Returns their number, and that up to the last that is not
+    /// empty, or `None` if the block ends inside quotes.
+    fn record(&mut self, cursor: &mut Cursor<'_>) -> Option<(usize, usize)> {
+        let (width, line) = (self.layout.width, cursor.line);
+        let (mut column, mut filled) = (0, 0);
+        loop {
+            cursor.skip_padding();
+            let bare = if self.fast && column < width { cursor.bare_number() } else { None };
+            let (value, more) = if let Some((value, bytes, more)) = bare {
+                filled = column + 1;
+                let settled = self.block.marks[column].point.is_some()
+                    || self.options.decimal.is_some()
+                    || !bytes.contains(&b'.');
+                if value.is_nan() || self.missing_numbers.contains(&value) {
+                    (f64::NAN, more)
+                } else if settled || self.layout.origin == Origin::Sheet {
+                    (value, more)
+                } else {
+                    (self.cell(Field { bytes, quoted: false }, column, line).0, more)
+                }
+            } else {
+                let (field, more) = cursor.field()?;
+                let (value, empty) = self.cell(field, column.min(width - 1), line);
+                // In a single column, pandas writes a missing value as a pair of quotes.
+                if !empty || (field.quoted && width == 1 && column == 0) {
+                    filled = column + 1;
+                }
+                (value, more)
+            };
+            if column < width {
+                self.block.values.push(value);
+            }
+            column += 1;
+            if !more {
+                return Some((column, filled));
+            }
+        }
+    }
+
+    /// The packed cell, and whether it is empty.
+    #[inline(never)]
+    fn cell(&mut self, field: Field<'_>, column: usize, line: usize) -> (f64, bool) {
+        let text = field.text();
+        let block = &mut self.block;
+        block.legacy_text |= !field.bytes.is_ascii() && std::str::from_utf8(field.bytes).is_err();
+        let number = spelling::number(&text, &mut self.scratch);
+        let marks = &mut block.marks[column];
+        marks.percent |= number.is_some() && text.ends_with('%');
+        let cell = match (number, self.options.decimal) {
+            _ if self.options.missing.iter().any(|word| *word == text) => Some(Cell::Missing),
+            (None, _) => None,
+            (Some(number), Some(decimal)) => number.under(decimal).map(Cell::Number),
+            (Some(Spelling::Plain(value)), None) => Some(Cell::Number(value)),
+            (Some(Spelling::Either(digits, mark)), None) => Some(Cell::Either(digits, mark)),
+            (Some(Spelling::Only(value, mark)), None) => {
+                if mark == Decimal::Point { &mut marks.point } else { &mut marks.comma }.get_or_insert(line);
+                Some(Cell::Number(value))
+            }
+        };
+        let cell = match cell {
+            Some(Cell::Number(value)) if self.missing_numbers.contains(&value) => Cell::Missing,
+            Some(cell) => cell,
+            None if spelling::is_missing(&text) => Cell::Missing,
+            None if spelling::is_blank(&text) => Cell::Blank(block.texts.push(&text)),
+            None => Cell::Text(block.texts.push(&text)),
+        };
+        (cell.pack(), text.is_empty())
+    }
+}

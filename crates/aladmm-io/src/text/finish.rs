@@ -1,0 +1,215 @@
+//! What can be decided only when every row is in: the decimal mark, the footer and the kind of each column.
+
+use super::spelling::{self, Spelling};
+use super::{Body, NO_ROWS, Origin};
+use crate::cell::Cell;
+use crate::error::{Result, counted, quote, refuse};
+use crate::table::{Column, Kind, Table};
+use crate::{Decimal, Delimiter};
+
+pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table> {
+    let width = body.layout.width;
+    let footer = body.options.skip_footer.unwrap_or(body.misfits.len());
+    let rows = body.rows().saturating_sub(footer.saturating_sub(body.misfits.len()));
+    if rows == 0 {
+        refuse!("it has {NO_ROWS}");
+    }
+    body.values.truncate(rows * width);
+    for (count, noun, place) in [
+        (body.empty_rows.0, "empty row", "among"),
+        (body.comments, "comment line", "among or below"),
+        (footer, "line", "below"),
+    ] {
+        if count > 0 {
+            notes.push(format!("skipped {} {place} the data", counted(count, noun)));
+        }
+    }
+    if body.legacy_text || body.layout.legacy_text {
+        notes.push("the text is not UTF-8, so it was read as Windows-1252; --encoding names another".into());
+    }
+
+    let names = body.layout.names.clone();
+    let mut table = Table::new(std::mem::take(&mut body.values), rows, width, false);
+    (table.texts, table.jumps) = (std::mem::take(&mut body.texts), std::mem::take(&mut body.jumps));
+    table.row_noun = if body.layout.origin == Origin::Sheet { "row" } else { "line" };
+    table.named = names.is_some();
+    table.notes = notes;
+    for (column, name) in table.columns.iter_mut().zip(names.into_iter().flatten()) {
+        column.name = name;
+    }
+    settle_decimals(&mut table, &body);
+    if body.options.skip_footer.is_none() {
+        drop_totals(&mut table)?;
+    }
+    find_kinds(&mut table);
+    set_aside(&mut table, body.layout.margin);
+    if table.columns.iter().all(|column| column.aside) {
+        refuse!("it has no columns of data");
+    }
+    Ok(table)
+}
+
+/// Gives each "1.234" and "1,234" its value: by the other numbers of its column, or else by those of the file.
+fn settle_decimals(table: &mut Table, body: &Body<'_>) {
+    let marks = &body.marks;
+    let points = marks.iter().any(|marks| marks.point.is_some());
+    let commas = marks.iter().any(|marks| marks.comma.is_some());
+    let width = marks.len();
+    // A semicolon is the usual sign of a country with decimal commas.
+    let point_is_safe = !commas && (width == 1 || body.layout.delimiter != Delimiter::Semicolon);
+    let mut grouped = None;
+    for index in 0..table.values.len() {
+        let Cell::Either(digits, mark) = Cell::unpack(table.values[index]) else { continue };
+        let (row, column) = (index / width, index % width);
+        let decimal = match (marks[column].point, marks[column].comma, points, commas) {
+            (Some(_), ..) | (None, None, true, false) => Some(Decimal::Point),
+            (None, Some(_), ..) | (None, None, false, true) => Some(Decimal::Comma),
+            _ => (mark == Decimal::Point && point_is_safe).then_some(Decimal::Point),
+        };
+        let number = Spelling::Either(digits, mark);
+        table.values[index] = number.under(decimal.unwrap_or(mark)).unwrap_or(f64::NAN);
+        let spelt =
+            || format!("{:.3}", number.likely()).replace('.', if mark == Decimal::Point { "." } else { "," });
+        if decimal.is_none() && table.columns[column].doubt.is_none() {
+            table.columns[column].doubt = Some(format!(
+                "{}: {} is either {} or {digits}; pass --decimal point or --decimal comma",
+                table.place(row, column),
+                quote(&spelt()),
+                number.likely()
+            ));
+        } else if decimal.is_some_and(|decimal| decimal != mark) && grouped.is_none() {
+            grouped = Some(format!("read {} on {} as {digits}", quote(&spelt()), table.place(row, column)));
+        }
+    }
+    table.notes.extend(commas.then(|| "read commas as decimal marks".into()));
+    table.notes.extend(grouped);
+    for (column, marks) in marks.iter().enumerate() {
+        let name = || table.describe(column);
+        if let (Some(point), Some(comma)) = (marks.point, marks.comma) {
+            let noun = table.row_noun;
+            table.columns[column].doubt = Some(format!(
+                "{} has a decimal point on {noun} {point} and a decimal comma on {noun} {comma}; use one of them",
+                name()
+            ));
+        } else if marks.percent {
+            let note = format!("read the percentages in {} as fractions of 1", name());
+            table.notes.push(note);
+        }
+    }
+}
+
+/// Leaves out a last row that is labelled as a total, and refuses one that is a total without saying so.
+fn drop_totals(table: &mut Table) -> Result<()> {
+    const WORDS: [&str; 11] = [
+        "total",
+        "totals",
+        "grand total",
+        "sum",
+        "summe",
+        "gesamt",
+        "totale",
+        "somme",
+        "mean",
+        "average",
+        "合计",
+    ];
+    let last = table.rows - 1;
+    let width = table.columns.len();
+    let labelled = (0..width).find_map(|column| match table.cell(last, column) {
+        Cell::Text(offset) => Some((column, table.texts.get(offset))),
+        _ => None,
+    });
+    let is_total = |text: &str| spelling::is_among(text.trim_end_matches(':'), &WORDS);
+    let labelled = labelled.filter(|&(column, text)| {
+        let same =
+            |row| matches!(table.cell(row, column), Cell::Text(offset) if table.texts.get(offset) == text);
+        is_total(text) && !(0..last).any(same)
+    });
+    let adds_up = |column: usize| {
+        let sum: f64 = (0..last).map(|row| table.value(row, column)).filter(|value| value.is_finite()).sum();
+        let differs = (0..last).all(|row| table.value(row, column) != sum);
+        sum != 0.0 && differs && (table.value(last, column) - sum).abs() <= 1e-9 * sum.abs()
+    };
+    let line = format!("{} {}", table.row_noun, table.line(last));
+    if let Some((_, word)) = labelled.filter(|_| last > 0) {
+        table.notes.push(format!("skipped the {} on {line}; --skip-footer 0 keeps it", quote(word)));
+        table.rows = last;
+        table.values.truncate(last * width);
+    } else if table.named && last >= 4 {
+        let numbers = || (0..width).filter(|&column| table.value(last, column).is_finite());
+        if numbers().count() >= 2 && numbers().all(adds_up) {
+            refuse!(
+                "{line} is the sum of the rows above it; --skip-footer 1 leaves it out, --skip-footer 0 keeps it"
+            );
+        }
+    }
+    Ok(())
+}
+
+fn find_kinds(table: &mut Table) {
+    #[derive(Clone, Copy, Default)]
+    struct Tally {
+        others: usize,
+        texts: usize,
+        truths: usize,
+    }
+    let truth = |text: &str| {
+        [["false", "falsch", "faux"], ["true", "wahr", "vrai"]]
+            .iter()
+            .position(|words| spelling::is_among(text, words))
+    };
+    let width = table.columns.len();
+    let mut tallies = vec![Tally::default(); width];
+    for row in table.values.chunks_exact(width) {
+        for (value, tally) in row.iter().zip(&mut tallies).filter(|(value, _)| value.is_nan()) {
+            tally.others += 1;
+            if let Cell::Text(offset) = Cell::unpack(*value) {
+                tally.texts += 1;
+                tally.truths += usize::from(truth(table.texts.get(offset)).is_some());
+            }
+        }
+    }
+    for (column, tally) in tallies.into_iter().enumerate() {
+        let numbers = table.rows - tally.others;
+        let texts = (0..table.rows).filter_map(|row| match table.cell(row, column) {
+            Cell::Text(offset) => Some((row, table.texts.get(offset))),
+            _ => None,
+        });
+        table.columns[column].kind = if tally.texts == 0 {
+            if numbers == 0 { Kind::Empty } else { Kind::Numbers }
+        } else if tally.truths == tally.texts {
+            let values: Vec<_> = texts.map(|(row, text)| (row, f64::from(truth(text) == Some(1)))).collect();
+            values.into_iter().for_each(|(row, value)| table.values[row * width + column] = value);
+            table.notes.push(format!("read true and false in {} as 1 and 0", table.describe(column)));
+            Kind::Numbers
+        } else if numbers >= tally.texts {
+            Kind::Numbers
+        } else if texts.take(100).all(|(_, text)| spelling::is_date(text)) {
+            Kind::Dates
+        } else {
+            Kind::Text
+        };
+    }
+}
+
+/// Marks the columns that are no data: empty ones without a name, and row labels.
+fn set_aside(table: &mut Table, margin: usize) {
+    // Without names, a column of "nan" is a part of a matrix, and only empty margins are not.
+    let is_void = |column: &Column| column.name.is_empty() && column.kind == Kind::Empty;
+    let mut count = 0;
+    for (index, column) in table.columns.iter_mut().enumerate() {
+        column.aside = is_void(column) && (table.named || index < margin);
+        count += usize::from(column.aside);
+    }
+    if count > 0 {
+        table.notes.push(format!("skipped {}", counted(count, "empty column")));
+    }
+    let mut used = table.columns.iter_mut().filter(|column| !column.aside);
+    if let (Some(first), Some(_)) = (used.next(), used.next())
+        && table.named
+        && matches!(first.name.as_str(), "" | "Unnamed: 0")
+    {
+        first.aside = true;
+        table.notes.push("the first column holds row labels".into());
+    }
+}

@@ -1,0 +1,152 @@
+//! Cutting text into records and cells, as RFC 4180 does and with the liberties that real files take.
+
+use std::borrow::Cow;
+
+use crate::Delimiter;
+use crate::source::{decode, line_end, lines};
+
+/// One cell as it stands in the file, less its quotes.
+#[derive(Clone, Copy)]
+pub(super) struct Field<'a> {
+    pub(super) bytes: &'a [u8],
+    pub(super) quoted: bool,
+}
+
+impl<'a> Field<'a> {
+    pub(super) fn text(self) -> Cow<'a, str> {
+        fn trim(text: &str) -> &str {
+            // DOS ends a file with 0x1a, and joined files keep their byte-order marks.
+            text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'))
+        }
+        match decode(self.bytes) {
+            text if self.quoted && text.contains('"') => {
+                trim(&text).replace("\"\"", "\"").replace("\\\"", "\"").into()
+            }
+            Cow::Borrowed(text) => trim(text).into(),
+            Cow::Owned(text) => trim(&text).to_owned().into(),
+        }
+    }
+}
+
+/// A place in a block of text.
+#[derive(Clone)]
+pub(super) struct Cursor<'a> {
+    bytes: &'a [u8],
+    pub(super) at: usize,
+    /// Line ends passed so far.
+    pub(super) line: usize,
+    /// The separator, which for runs of blanks is a space.
+    separator: u8,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(bytes: &'a [u8], delimiter: Delimiter) -> Self {
+        let separator = match delimiter {
+            Delimiter::Comma => b',',
+            Delimiter::Semicolon => b';',
+            Delimiter::Tab => b'\t',
+            Delimiter::Pipe => b'|',
+            Delimiter::Space => b' ',
+        };
+        Self { bytes, at: 0, line: 0, separator }
+    }
+
+    pub(super) fn rest(&self) -> &'a [u8] {
+        &self.bytes[self.at..]
+    }
+
+    /// Moves to the next line, and returns what was left of this one.
+    pub(super) fn skip_line(&mut self) -> &'a [u8] {
+        let (end, next) = line_end(self.bytes, self.at);
+        self.line += 1;
+        &self.bytes[std::mem::replace(&mut self.at, next)..end]
+    }
+
+    #[inline(always)]
+    fn after_padding(&self, mut at: usize) -> usize {
+        while self
+            .bytes
+            .get(at)
+            .is_some_and(|&byte| byte == b' ' || (byte == b'\t' && self.separator != b'\t'))
+        {
+            at += 1;
+        }
+        at
+    }
+
+    #[inline(always)]
+    pub(super) fn skip_padding(&mut self) {
+        self.at = self.after_padding(self.at);
+    }
+
+    /// If a cell can end at `end`, moves past it and tells whether its record has another.
+    #[inline(always)]
+    fn end_cell(&mut self, end: usize) -> Option<bool> {
+        let next = self.after_padding(end);
+        match self.bytes.get(next) {
+            Some(&byte) if byte == self.separator => self.at = next + 1,
+            Some(b'\n' | b'\r') | None => {
+                self.at =
+                    (next + 1 + usize::from(self.bytes[next..].starts_with(b"\r\n"))).min(self.bytes.len());
+                self.line += 1;
+                return Some(false);
+            }
+            Some(_) if self.separator == b' ' && next > end => self.at = next,
+            Some(_) => return None,
+        }
+        Some(true)
+    }
+
+    /// The fast path: takes the next cell if it is a bare number with a decimal point. Also tells whether the
+    /// record has another cell.
+    #[inline(always)]
+    pub(super) fn bare_number(&mut self) -> Option<(f64, &'a [u8], bool)> {
+        let rest = self.rest();
+        let (value, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
+        Some((value, &rest[..length], self.end_cell(self.at + length)?))
+    }
+
+    /// The next cell and whether its record has another, or `None` if the text ends inside its quotes.
+    pub(super) fn field(&mut self) -> Option<(Field<'a>, bool)> {
+        self.skip_padding();
+        let start = self.at;
+        if self.bytes.get(start) == Some(&b'"') {
+            let mut from = start + 1;
+            loop {
+                let quote = from + memchr::memchr(b'"', &self.bytes[from..])?;
+                let doubled = self.bytes.get(quote + 1) == Some(&b'"');
+                let escaped = self.bytes[quote - 1] == b'\\';
+                if !doubled && let Some(more) = self.end_cell(quote + 1) {
+                    let inside = &self.bytes[start..=quote];
+                    self.line += lines(inside).count() - 1;
+                    return Some((Field { bytes: &inside[1..inside.len() - 1], quoted: true }, more));
+                }
+                // R escapes a quote with a backslash. Any other lone quote shows that the first opened nothing,
+                // and reading on to a later one could swallow rows.
+                match (doubled, escaped) {
+                    (true, true) if self.clone().end_cell(quote + 2).is_some() => from = quote + 1,
+                    (true, _) => from = quote + 2,
+                    (false, true) => from = quote + 1,
+                    (false, false) => break,
+                }
+            }
+        }
+        let ends = |&byte: &u8| {
+            byte == self.separator
+                || matches!(byte, b'\n' | b'\r')
+                || (byte == b'\t' && self.separator == b' ')
+        };
+        let end = self.rest().iter().position(ends).map_or(self.bytes.len(), |length| start + length);
+        Some((Field { bytes: &self.bytes[start..end], quoted: false }, self.end_cell(end)?))
+    }
+}
+
+/// Whether a line that starts so is a comment or a Markdown fence, unless it turns out to be a row.
+pub(super) fn starts_comment(line: &[u8]) -> bool {
+    line.starts_with(b"#") || line.starts_with(b"```")
+}
+
+/// Whether the first cell of such a line may be a label, as `#7` may and `# 7` may not.
+pub(super) fn is_label(cell: &str) -> bool {
+    cell.strip_prefix('#').is_some_and(|rest| rest.starts_with(char::is_alphanumeric))
+}

@@ -1,0 +1,97 @@
+use aladmm_io::{Design, Error, Selection};
+use aladmm_linop::Matrix;
+
+use crate::{assert_refused, read, rows_of};
+
+const FLATS: &str = "Area ,area code,District,listed,w,rent\n50,7,north,2024-01-05,1,500\n70,8,None,2024-02-01,2,NA\n\
+                     90,7,south,2024-02-11,3,900\n30,8,None,2024-03-01,4,350\n";
+
+pub(crate) fn design(file: &str, change: impl FnOnce(&mut Selection)) -> Result<Design, Error> {
+    let mut selection = Selection::default();
+    change(&mut selection);
+    read(file)?.into_design(selection)
+}
+
+#[test]
+fn columns_take_their_parts() {
+    let design = design(FLATS, |selection| {
+        selection.ignore = vec!["LISTED".into()];
+        selection.weights = Some("5".into());
+        selection.categorical = vec![" area  code".into()];
+        (selection.one_hot, selection.drop_missing) = (true, true);
+    })
+    .unwrap();
+    let names: Vec<_> = design.columns.feature_names().collect();
+    assert_eq!(
+        names,
+        ["Area", "area code=7", "area code=8", "District=None", "District=north", "District=south"]
+    );
+    assert_eq!(
+        rows_of(&design.x),
+        [[50.0, 1.0, 0.0, 0.0, 1.0, 0.0], [90.0, 1.0, 0.0, 0.0, 0.0, 1.0], [30.0, 0.0, 1.0, 1.0, 0.0, 0.0]]
+    );
+    assert_eq!(
+        (design.y, design.weights, design.dropped_rows),
+        (vec![500.0, 900.0, 350.0], Some(vec![1.0, 3.0, 4.0]), 1)
+    );
+}
+
+#[test]
+fn each_refusal_names_its_flag() {
+    assert_refused(design(FLATS, |_| {}), &["\"listed\"", "dates", "--ignore"]);
+    assert_refused(design(FLATS, |s| s.ignore = vec!["listed".into()]), &["\"District\"", "--one-hot"]);
+    assert_refused(
+        design(FLATS, |s| s.ignore = vec!["3,4".into()]),
+        &["line 3", "\"rent\"", "--drop-missing"],
+    );
+    assert_refused(design(FLATS, |s| s.target = Some("district".into())), &["\"District\"", "--target"]);
+    assert_refused(
+        design(FLATS, |s| s.target = Some("price".into())),
+        &["--target", "\"price\"", "\"rent\""],
+    );
+    assert_refused(
+        design(FLATS, |s| (s.target, s.weights) = (Some("w".into()), Some("W".into()))),
+        &["both"],
+    );
+    assert_refused(design("ab,AB,y\n1,2,3\n", |s| s.target = Some("Ab".into())), &["column 1", "column 2"]);
+    assert_refused(design("a,b,y\n1,,3\n2,,4\n", |_| {}), &["\"b\"", "no values"]);
+    assert_refused(design("a,y\n1,1\n2,2\nx,3\n", |s| s.one_hot = true), &["line 4", "not a number"]);
+    assert_refused(design("a\n1\n2\n", |_| {}), &["no column", "--rhs"]);
+    assert_refused(design("1 2\n3 4\n", |s| s.rhs = read("1\n2\n3\n").ok()), &["2 rows", "3 values"]);
+}
+
+#[test]
+fn truth_values_are_numbers() {
+    assert_eq!(rows_of(&design("a,y\nTRUE,1\nfalse,2\n", |_| {}).unwrap().x), [[1.0], [0.0]]);
+}
+
+#[test]
+fn many_levels_make_a_sparse_matrix() {
+    let rows: String = (0..30).map(|row| format!("level {row:02},{row}\n")).collect();
+    let design = design(&format!("a,y\n{rows}"), |selection| selection.one_hot = true).unwrap();
+    assert!(matches!(design.x, Matrix::Sparse(_)));
+    for (row, values) in rows_of(&design.x).iter().enumerate() {
+        assert_eq!((values[row], values.iter().sum::<f64>()), (1.0, 1.0));
+    }
+}
+
+#[test]
+fn sparse_files_lose_rows_and_columns_too() {
+    let design = design("1 1:5 2:2 4:7\n2 1:nan\n3 2:4 3:nan 4:8\n", |selection| {
+        (selection.ignore, selection.weights, selection.drop_missing) =
+            (vec!["x3".into()], Some("2".into()), true);
+    })
+    .unwrap();
+    assert_eq!(rows_of(&design.x), [[5.0, 7.0], [0.0, 8.0]]);
+    assert_eq!((design.y, design.weights), (vec![1.0, 3.0], Some(vec![2.0, 4.0])));
+}
+
+#[test]
+fn a_series_is_picked_from_a_table() {
+    let series = |file: &str, column| read(file)?.into_series(column).map(|series| series.values);
+    assert_eq!(series("day,sales\n1 Jan 2024,5\n2 Jan 2024,7\n", None).unwrap(), [5.0, 7.0]);
+    assert_eq!(series("5 7 6\n", None).unwrap(), [5.0, 7.0, 6.0]);
+    assert_eq!(series(FLATS, Some("AREA")).unwrap(), [50.0, 70.0, 90.0, 30.0]);
+    assert_refused(series(FLATS, None), &["--column", "\"rent\""]);
+    assert_refused(series(FLATS, Some("listed")), &["\"listed\"", "text"]);
+}

@@ -1,0 +1,87 @@
+use std::io::Cursor;
+
+use aladmm_io::{Error, Image, ImageKind};
+use image::{ColorType, DynamicImage, ImageBuffer, ImageFormat, Rgba};
+
+use crate::{assert_refused, npy, through_file};
+
+pub(crate) fn read(bytes: &[u8]) -> Result<Image, Error> {
+    through_file(bytes, |path| Image::read(path))
+}
+
+fn written(image: &Image, kind: ImageKind) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    image.write(&mut bytes, kind).unwrap();
+    bytes
+}
+
+fn ramp(color: ColorType) -> DynamicImage {
+    let pixel = |x: u32, y: u32| {
+        Rgba([3001 * x, 4001 * y, 1999 * (x + y), 65535 - 777 * x].map(|value| value as u16))
+    };
+    let image = DynamicImage::from(ImageBuffer::from_fn(16, 9, pixel));
+    match color {
+        ColorType::L8 => image.to_luma8().into(),
+        ColorType::La8 => image.to_luma_alpha8().into(),
+        ColorType::Rgb8 => image.to_rgb8().into(),
+        ColorType::Rgba8 => image.to_rgba8().into(),
+        ColorType::L16 => image.to_luma16().into(),
+        ColorType::La16 => image.to_luma_alpha16().into(),
+        ColorType::Rgb16 => image.to_rgb16().into(),
+        _ => image,
+    }
+}
+
+pub(crate) fn encoded(color: ColorType, format: ImageFormat) -> Vec<u8> {
+    let mut file = Cursor::new(Vec::new());
+    ramp(color).write_to(&mut file, format).unwrap();
+    file.into_inner()
+}
+
+#[test]
+fn depth_and_alpha_survive() {
+    use ColorType::*;
+    for color in [L8, La8, Rgb8, Rgba8, L16, La16, Rgb16, Rgba16] {
+        let image = read(&encoded(color, ImageFormat::Png)).unwrap();
+        assert_eq!((image.height(), image.width(), image.has_alpha()), (9, 16, color.has_alpha()));
+        assert_eq!(image.channels().len(), if color.has_color() { 3 } else { 1 });
+        assert_eq!(image::load_from_memory(&written(&image, ImageKind::Png)).unwrap(), ramp(color));
+        let tiff = read(&written(&image, ImageKind::Tiff)).unwrap();
+        assert_eq!((tiff.bits(), tiff.has_alpha()), (image.bits(), image.has_alpha()));
+        assert_eq!(tiff.channels().next(), image.channels().next());
+        assert!(read(&written(&image, ImageKind::Npy)).unwrap().channels().eq(image.channels()));
+    }
+}
+
+#[test]
+fn values_lie_between_black_and_white() {
+    let image = read(&encoded(ColorType::Rgb16, ImageFormat::Tiff)).unwrap();
+    assert_eq!(image.channels().nth(1).unwrap()[2 * 16], 8002.0 / 65535.0);
+    let jpeg = read(&written(&image, ImageKind::Jpeg)).unwrap();
+    assert!(jpeg.channels().flatten().zip(image.channels().flatten()).all(|(a, b)| (a - b).abs() < 0.05));
+    let fortran = read(&npy("|u1", true, "(2, 3)", &[0, 51, 102, 153, 204, 255])).unwrap();
+    assert_eq!(fortran.channels().next().unwrap(), [0.0, 0.4, 0.8, 0.2, 0.6, 1.0]);
+}
+
+#[test]
+fn broken_images_are_refused() {
+    for format in [ImageFormat::Png, ImageFormat::Jpeg, ImageFormat::Tiff] {
+        let file = encoded(ColorType::Rgb8, format);
+        assert_refused(read(&file[..file.len() - 40]), &["broken"]);
+    }
+    assert_refused(read(b"1,2\n3,4\n"), &["not an image"]);
+    assert_refused(read(&npy("<f8", false, "(1, 1)", &f64::NAN.to_le_bytes())), &["not finite"]);
+    assert_refused(read(&npy("<i8", false, "(1, 1)", &[0; 8])), &["white"]);
+}
+
+#[test]
+fn an_image_that_only_claims_to_be_huge_meets_a_limit() {
+    for side in [10_000u32, 100_000, 2_000_000_000] {
+        let mut file = encoded(ColorType::L8, ImageFormat::Png);
+        file[16..24].copy_from_slice(&[side.to_be_bytes(); 2].concat());
+        let mut sum = flate2::Crc::new();
+        sum.update(&file[12..29]);
+        file[29..33].copy_from_slice(&sum.sum().to_be_bytes());
+        assert_refused(read(&file), &["limit"]);
+    }
+}

@@ -1,0 +1,57 @@
+use aladmm_io::{Error, Model, Predictions};
+
+use crate::design::design;
+use crate::{assert_refused, read, through_file};
+
+/// Stored by the first version. Every later version must open it, so it is never edited.
+pub(crate) const FIRST_VERSION: &str = include_str!("../fixtures/model-1.json");
+
+pub(crate) fn open(text: impl AsRef<[u8]>) -> Result<Model, Error> {
+    through_file(text, |path| Model::read(path))
+}
+
+fn predict(file: &str, drop_missing: bool) -> Result<Predictions, Error> {
+    open(FIRST_VERSION)?.predict(read(file)?, None, drop_missing)
+}
+
+#[test]
+fn the_first_format_opens_and_matches_columns_by_name() {
+    let predictions =
+        predict("RENT,Floor,note, district,area\n600,2,x,south,50\nNA,0,y,north,1\n", false).unwrap();
+    assert_eq!(predictions.values, [631.0, 90.0]);
+    assert_eq!(predictions.target.unwrap()[0], 600.0);
+    let by_position = predict("50,south,2\n", false).unwrap();
+    assert_eq!((by_position.values, by_position.target), (vec![631.0], None));
+}
+
+#[test]
+fn what_the_model_cannot_use_is_named() {
+    assert_refused(predict("area,district\n1,north\n", false), &["missing column \"floor\""]);
+    assert_refused(predict("area,district,floor\n1,east,2\n", false), &["line 2", "\"east\"", "\"north\""]);
+    assert_refused(predict("1,2\n", false), &["2 columns", "position"]);
+    let holes = "area,district,floor\n1,,2\n1,north,0\n";
+    assert_refused(predict(holes, false), &["line 2", "--drop-missing"]);
+    let values = predict(holes, true).unwrap().values;
+    assert!(values[0].is_nan() && values[1] == 90.0);
+}
+
+#[test]
+fn newer_and_damaged_models_are_refused() {
+    assert_refused(open(r#"{"format_version": 2, "trees": []}"#), &["format_version is 2", "newer"]);
+    assert_refused(open(r#"{"coef": []}"#), &["format_version"]);
+    assert_refused(open(FIRST_VERSION.replace("10.0,\n    -20", "-20")), &["3 coefficients"]);
+    assert_refused(open(FIRST_VERSION.replace("\"count\": 5", "\"count\": 99999999999")), &["do not match"]);
+}
+
+#[test]
+fn libsvm_data_counts_as_the_fitted_file_did() {
+    let model = |file| {
+        Model::new(design(file, |_| {}).unwrap().columns, vec![1.0, 10.0, 100.0], 0.0, 0.1, 1.0).unwrap()
+    };
+    let predict =
+        |model: Model, file| model.predict(read(file).unwrap(), None, false).map(|outcome| outcome.values);
+    assert_eq!(predict(model("1 0:1 2:1\n"), "0 1:2\n").unwrap(), [20.0]);
+    assert_eq!(predict(model("1 1:1 3:1\n"), "0 1:2 9:5\n").unwrap(), [2.0]);
+    assert_eq!(predict(model("1 1:1 3:1\n"), "1,2,3\n").unwrap(), [321.0]);
+    assert_refused(predict(model("1 1:1 3:1\n"), "0 0:2\n"), &["start at 0"]);
+}
