@@ -115,27 +115,30 @@ impl<'a> Kkt<'a> {
 
         let ratio = if variables > 0.0 { variables } else { 1.0 } / multipliers.max(1e-100);
         let step = PROBE_STEP * ratio.clamp(1e-100, 1e100);
-        let mut dual = Residual::default();
-        let f = self.x.judge(&**problem.f(), &point.x, scaling.x(), step, &mut dual, threads);
-        let g = self.y.judge(&**problem.g(), &point.y, scaling.y(), step, &mut dual, threads);
+        let f = self.x.judge(&**problem.f(), &point.x, scaling.x(), step, threads);
+        let g = self.y.judge(&**problem.g(), &point.y, scaling.y(), step, threads);
 
+        // Multipliers can grow along a direction that changes nothing, so the objective's own slopes set the floor.
+        // They are averaged by the entries' sizes, so that a huge weight on an entry at zero loosens nothing.
         let terms = f.terms + g.terms;
-        // Slopes are averaged by the entries' sizes, so that a huge weight on an entry at zero loosens nothing.
+        let steepest = self.x.steepest.max(self.y.steepest);
+        let capped_multipliers = if steepest > 0.0 { multipliers.min(steepest) } else { multipliers };
         let slopes = relative(terms, f.length + g.length);
+        let slopes = if steepest > 0.0 { slopes.max(capped_multipliers) } else if terms > 0.0 { slopes } else { multipliers };
         let primal_residual = primal.relative(TERMS_SHARE * variables);
-        let mut dual_residual = dual.relative(TERMS_SHARE * multipliers.max(slopes));
+        let mut dual_residual = f.dual.relative(TERMS_SHARE * slopes).max(g.dual.relative(TERMS_SHARE * slopes));
 
         let objective = f.value + g.value;
         let natural = (f.value.abs() + g.value.abs()).max(self.x.at_zero + self.y.at_zero).max(terms);
-        let natural = natural.max(TERMS_SHARE * multipliers * variables);
-        let shift = primal.objective_shift() + dual.objective_shift() + f.slack + g.slack;
+        let natural = natural.max(TERMS_SHARE * slopes * variables);
+        let shift = primal.objective_shift() + f.dual.objective_shift() + g.dual.objective_shift() + f.slack + g.slack;
         let mut objective_error = relative(shift, objective.abs().max(OBJECTIVE_SHARE * natural));
         if multipliers == 0.0 && problem.f().is_indicator() && problem.g().is_indicator() {
             // Every feasible point is optimal.
             (dual_residual, objective_error) = (0.0, 0.0);
         }
         // `max` passes over NaN, and a sum does not.
-        let all_finite = (objective + primal.signed + dual.signed + shift).is_finite();
+        let all_finite = (objective + primal.signed + f.dual.signed + g.dual.signed + shift).is_finite();
         let error =
             if all_finite { primal_residual.max(dual_residual).max(objective_error) } else { f64::INFINITY };
         Assessment { objective, primal_residual, dual_residual, gap: None, error }
@@ -152,6 +155,8 @@ struct Side {
     curvature: Option<Vec<f64>>,
     /// The typical size of the argument, in equilibrated units.
     point: f64,
+    /// The largest typical slope, in equilibrated units.
+    steepest: f64,
     at_zero: f64,
     /// Squared units, equal where the prox needs equal steps.
     metric: Vec<f64>,
@@ -161,6 +166,8 @@ struct Side {
 }
 
 struct Verdict {
+    /// The distance of Mᵀλ from the subgradients.
+    dual: Residual,
     value: f64,
     /// How far the subgradient that was found is from being one at the point itself, in the objective's unit.
     slack: f64,
@@ -176,24 +183,23 @@ impl Side {
         let (mut moved, mut slope, pull) = (zeros(), zeros(), zeros());
         function.magnitudes(&mut moved, &mut slope);
         let point = largest(moved.iter().zip(units).map(|(size, unit)| size / unit));
+        let steepest = largest(slope.iter().zip(units).map(|(slope, unit)| slope * unit));
         let at_zero = Some(function.value(&pull).abs()).filter(|value| value.is_finite()).unwrap_or(0.0);
         let curvature = hessian_diagonal(function, units.len());
         let mut metric: Vec<f64> = units.iter().map(|unit| unit * unit).collect();
         function.tie_steps(&mut metric);
-        Self { pull, slope, curvature, point, at_zero, metric, steps: zeros(), moved, nearest: zeros() }
+        Self { pull, slope, curvature, point, steepest, at_zero, metric, steps: zeros(), moved, nearest: zeros() }
     }
 
-    /// Adds the distance of Mᵀλ from the subgradients at `v` to `dual`.
     fn judge(
         &mut self,
         function: &dyn Function,
         v: &[f64],
         units: &[f64],
         step: f64,
-        dual: &mut Residual,
         threads: Threads,
     ) -> Verdict {
-        let mut verdict = Verdict { value: function.value(v), slack: 0.0, terms: 0.0, length: 0.0 };
+        let mut verdict = Verdict { dual: Residual::default(), value: function.value(v), slack: 0.0, terms: 0.0, length: 0.0 };
         for ((v, unit), slope) in v.iter().zip(units).zip(&self.slope) {
             verdict.terms += slope * v.abs();
             verdict.length += v.abs() / unit;
@@ -202,7 +208,7 @@ impl Side {
             form.hessian.apply(v, &mut self.moved, threads);
             for j in 0..v.len() {
                 let gradient = self.moved[j] + form.linear[j];
-                dual.add(gradient - self.pull[j], larger(gradient.abs(), self.pull[j].abs()), units[j], v[j]);
+                verdict.dual.add(gradient - self.pull[j], larger(gradient.abs(), self.pull[j].abs()), units[j], v[j]);
                 verdict.terms += 0.5 * curvature[j] * v[j] * v[j];
             }
             return verdict;
@@ -219,7 +225,7 @@ impl Side {
             let excess =
                 if offset.abs() <= 2.0 * f64::EPSILON * v[j].abs() { 0.0 } else { offset / self.steps[j] };
             let subgradient = self.pull[j] + excess;
-            dual.add(excess, larger(subgradient.abs(), self.pull[j].abs()), units[j], v[j]);
+            verdict.dual.add(excess, larger(subgradient.abs(), self.pull[j].abs()), units[j], v[j]);
             rise += subgradient * offset;
         }
         verdict.slack = (verdict.value - function.value(&self.nearest) - rise).abs();
