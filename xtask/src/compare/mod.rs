@@ -3,6 +3,7 @@
 //! A suite is a module here that times aladmm in this process, a line in [`SUITES`], and a file
 //! `xtask/peers/SUITE_peers.py` that times the other solvers.
 
+mod files;
 mod measure;
 mod peer;
 
@@ -24,6 +25,7 @@ const SUITES: &[(&str, Suite)] = &[
     // Signals and images.
 
     // Files.
+    ("files", files::run),
 
     // Python.
 ];

@@ -5,7 +5,7 @@ use super::layout::Layout;
 use super::spelling::{self, Spelling};
 use super::split::{Cursor, Field, is_label, starts_comment};
 use crate::cell::{Cell, Texts};
-use crate::{Decimal, ReadOptions};
+use crate::{Decimal, Delimiter, ReadOptions};
 
 /// What the spellings in one column have shown. Lines count from the start of the block, then of the file.
 #[derive(Clone, Copy, Default)]
@@ -43,11 +43,11 @@ pub(super) struct Block {
     pub(super) legacy_text: bool,
 }
 
-pub(super) fn parse(bytes: &[u8], layout: &Layout, options: &ReadOptions) -> Block {
-    let block = Block { marks: vec![Marks::default(); layout.width], ..Block::default() };
-    let fast = layout.origin == Origin::Sheet || options.decimal != Some(Decimal::Comma);
+/// `known` holds the marks of earlier blocks, which spare this one the search for them.
+pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) -> Block {
+    let block = Block { marks: known.to_vec(), ..Block::default() };
     let missing_numbers = options.missing.iter().filter_map(|word| word.parse().ok()).collect();
-    let mut parser = Parser { block, layout, options, fast, missing_numbers, scratch: Vec::new() };
+    let mut parser = Parser { block, layout, options, missing_numbers, scratch: Vec::new() };
     let mut cursor = Cursor::new(bytes, layout.delimiter);
     let mut next_line = usize::MAX;
     while !cursor.rest().is_empty() {
@@ -92,8 +92,6 @@ struct Parser<'a> {
     block: Block,
     layout: &'a Layout,
     options: &'a ReadOptions,
-    /// Whether a bare number with a point can be taken at its face value.
-    fast: bool,
     /// Codes such as -999 among the spellings of a missing value.
     missing_numbers: Vec<f64>,
     scratch: Vec<u8>,
@@ -119,19 +117,10 @@ impl Parser<'_> {
         let (mut column, mut filled) = (0, 0);
         loop {
             cursor.skip_padding();
-            let bare = if self.fast && column < width { cursor.bare_number() } else { None };
-            let (value, more) = if let Some((value, bytes, more)) = bare {
+            let fast = if column < width { self.fast_cell(cursor, column) } else { None };
+            let (value, more) = if let Some(cell) = fast {
                 filled = column + 1;
-                let settled = self.block.marks[column].point.is_some()
-                    || self.options.decimal.is_some()
-                    || !bytes.contains(&b'.');
-                if value.is_nan() || self.missing_numbers.contains(&value) {
-                    (f64::NAN, more)
-                } else if settled || self.layout.origin == Origin::Sheet {
-                    (value, more)
-                } else {
-                    (self.cell(Field { bytes, quoted: false }, column, line).0, more)
-                }
+                cell
             } else {
                 let (field, more) = cursor.field()?;
                 let (value, empty) = self.cell(field, column.min(width - 1), line);
@@ -149,6 +138,22 @@ impl Parser<'_> {
                 return Some((column, filled));
             }
         }
+    }
+
+    /// Takes a plain number in the style that its column has shown, and tells whether the record has another cell.
+    #[inline(always)]
+    fn fast_cell(&self, cursor: &mut Cursor<'_>, column: usize) -> Option<(f64, bool)> {
+        let (Marks { point, comma, .. }, stated) = (self.block.marks[column], self.options.decimal);
+        let quoted = cursor.rest().first() == Some(&b'"');
+        let is_ours = self.layout.origin == Origin::Sheet && !quoted;
+        let (value, more) = if point.is_some() || stated == Some(Decimal::Point) || is_ours {
+            cursor.number(|bytes| fast_float2::parse_partial(bytes).ok())?
+        } else {
+            let has_commas = comma.is_some() || stated == Some(Decimal::Comma);
+            let has_commas = has_commas && (quoted || self.layout.delimiter != Delimiter::Comma);
+            cursor.number(|bytes| spelling::short_number(bytes, has_commas))?
+        };
+        Some((if value.is_nan() || self.missing_numbers.contains(&value) { f64::NAN } else { value }, more))
     }
 
     /// The packed cell, and whether it is empty.

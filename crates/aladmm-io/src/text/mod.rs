@@ -47,7 +47,7 @@ pub(crate) fn read(mut source: Source, origin: Origin, options: &ReadOptions) ->
             batch.push(source.next_block()?);
         }
         let ended = batch.pop_if(|block| block.is_empty()).is_some();
-        let parse = |bytes: &Vec<u8>| block::parse(bytes, &layout, options);
+        let parse = |bytes: &Vec<u8>| block::parse(bytes, &layout, &body.marks, options);
         let blocks: Vec<Block> = if threads > 1 && batch.len() > 1 {
             batch.par_iter().with_min_len(2).map(parse).collect()
         } else {
@@ -156,7 +156,7 @@ impl<'a> Body<'a> {
                 refuse!("line {line}: a quote is opened and not closed within the limit of {limit} MiB");
             }
             bytes.splice(..0, std::mem::take(&mut self.open_record));
-            block = block::parse(&bytes, self.layout, self.options);
+            block = block::parse(&bytes, self.layout, &self.marks, self.options);
         }
         let (rows, line) = (self.rows(), self.line + 1);
         self.texts.append(&block.texts, &mut block.values);

@@ -82,6 +82,10 @@ impl<'a> Cursor<'a> {
     /// If a cell can end at `end`, moves past it and tells whether its record has another.
     #[inline(always)]
     fn end_cell(&mut self, end: usize) -> Option<bool> {
+        if self.separator != b' ' && self.bytes.get(end) == Some(&self.separator) {
+            self.at = end + 1;
+            return Some(true);
+        }
         let next = self.after_padding(end);
         match self.bytes.get(next) {
             Some(&byte) if byte == self.separator => self.at = next + 1,
@@ -97,13 +101,18 @@ impl<'a> Cursor<'a> {
         Some(true)
     }
 
-    /// The fast path: takes the next cell if it is a bare number with a decimal point. Also tells whether the
-    /// record has another cell.
+    /// The fast path: takes the next cell if `parse` reads all of it, inside any quotes, as a number. Also tells
+    /// whether the record has another cell.
     #[inline(always)]
-    pub(super) fn bare_number(&mut self) -> Option<(f64, &'a [u8], bool)> {
-        let rest = self.rest();
-        let (value, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
-        Some((value, &rest[..length], self.end_cell(self.at + length)?))
+    pub(super) fn number(&mut self, parse: impl Fn(&[u8]) -> Option<(f64, usize)>) -> Option<(f64, bool)> {
+        let quoted = self.rest().first() == Some(&b'"');
+        let rest = &self.rest()[usize::from(quoted)..];
+        let (value, length) = parse(rest)?;
+        if quoted && rest.get(length) != Some(&b'"') {
+            return None;
+        }
+        let more = self.end_cell(self.at + length + 2 * usize::from(quoted))?;
+        Some((value, more))
     }
 
     /// The next cell and whether its record has another, or `None` if the text ends inside its quotes.
