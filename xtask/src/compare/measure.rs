@@ -5,6 +5,8 @@ use std::hint::black_box;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
+use aladmm_linop::vector::dot;
+
 use crate::table::{Table, duration, three_digits};
 
 /// The least seconds that `work` takes, and its last result.
@@ -22,6 +24,15 @@ pub(super) fn best_time<T>(mut work: impl FnMut() -> T) -> (f64, T) {
             return (best, result);
         }
     }
+}
+
+/// The least seconds in which two threads read as many numbers as a matrix of these sizes holds.
+pub(super) fn read_seconds(rows: usize, cols: usize) -> f64 {
+    let numbers = vec![1.0; rows * cols];
+    let (left, right) = numbers.split_at(numbers.len() / 2);
+    // Each thread reads two streams, which is faster than one.
+    let read = |half: &[f64]| dot(&half[..half.len() / 2], &half[half.len().div_ceil(2)..]);
+    best_time(|| rayon::join(|| read(left), || read(right))).0
 }
 
 pub(super) fn geometric_mean(values: &[f64]) -> f64 {
