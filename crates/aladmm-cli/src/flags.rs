@@ -146,19 +146,19 @@ impl Solving {
         settings.beta = self.beta;
         settings.sigma = self.sigma;
         settings.threads = common.threads();
-        settings.validate().map_err(with_flag)?;
+        settings.validate().map_err(|error| with_flag(error, "the settings"))?;
         Ok(settings)
     }
 }
 
-/// A library's error, with the parameter that it starts with spelt as its flag.
-pub(crate) fn with_flag(error: impl std::fmt::Display) -> anyhow::Error {
+/// A library's error, with the parameter that it starts with spelt as its flag. Any other is about `file`.
+pub(crate) fn with_flag(error: impl std::fmt::Display, file: &str) -> anyhow::Error {
     const PARAMETERS: &str = "tol time_limit method beta sigma alpha alpha_ratio l1_ratio min_ratio penalty_weights \
                               weights order lambda lambda_ratio weight kernel";
     let message = error.to_string();
     let (first, rest) = message.split_once(' ').unwrap_or_default();
     match PARAMETERS.split(' ').find(|&name| name == first.trim_matches('`')) {
         Some(name) => anyhow!("--{} {rest}", name.replace('_', "-")),
-        None => anyhow!(message),
+        None => anyhow!("{file}: {message}"),
     }
 }

@@ -27,43 +27,55 @@ impl Format {
     }
 }
 
-pub(crate) struct Output {
-    pub(crate) file: OutputFile,
-    pub(crate) format: Format,
+pub(crate) struct Output<F = Format> {
+    /// Without one, it is standard output.
+    pub(crate) file: Option<OutputFile>,
+    pub(crate) format: F,
 }
 
-/// The paths that are taken: the inputs, and the outputs so far.
-pub(crate) struct Outputs(Vec<PathBuf>);
+/// What is taken: the inputs, and the outputs so far.
+pub(crate) struct Outputs {
+    paths: Vec<PathBuf>,
+    stdout_is_taken: bool,
+}
 
 impl Outputs {
-    pub(crate) fn beside<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Self> {
-        let inputs: Vec<PathBuf> = inputs.into_iter().cloned().collect();
-        if inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+    pub(crate) fn beside<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>, json: bool) -> Result<Self> {
+        let paths: Vec<PathBuf> = inputs.into_iter().cloned().collect();
+        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
             bail!("only one file can come from standard input");
         }
-        Ok(Self(inputs))
+        Ok(Self { paths, stdout_is_taken: json })
     }
 
-    pub(crate) fn claim_file(&mut self, path: &Path) -> Result<OutputFile> {
-        if path == Path::new("-") {
-            bail!("an output needs the name of a file; --json prints the result to standard output");
-        }
-        let file = OutputFile::new(path, &self.0)?;
-        self.0.push(path.into());
-        Ok(file)
+    pub(crate) fn claim_file<F>(&mut self, path: &Path, format: F) -> Result<Output<F>> {
+        let file = OutputFile::new(path, &self.paths)?;
+        self.paths.push(path.into());
+        Ok(Output { file: Some(file), format })
     }
 
-    /// An output in the one of `formats` that its extension names. Without an extension it has the first.
-    pub(crate) fn claim(&mut self, flag: &str, path: &Path, formats: &[Format]) -> Result<Output> {
+    /// An output in the one of `formats` that its extension names. Without an extension it has the first, and `-` is
+    /// CSV on standard output.
+    fn claim(&mut self, flag: &str, path: &Path, formats: &[Format]) -> Result<Output> {
+        let is_stdout = path == Path::new("-");
         let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
-        let matches =
-            |format: &&Format| extension.as_deref().is_none_or(|own| format.extensions().contains(&own));
-        let file = self.claim_file(path)?;
+        let extension = if is_stdout { Some("csv") } else { extension.as_deref() };
+        let matches = |format: &&Format| extension.is_none_or(|own| format.extensions().contains(&own));
         let Some(&format) = formats.iter().find(matches) else {
+            if !is_stdout {
+                // Overwriting an input is the graver fault, so it is the one to name.
+                self.claim_file(path, ())?;
+            }
             let known: Vec<_> = formats.iter().map(|format| format.extensions()[0]).collect();
             bail!("{flag} {}: the name must end in .{}", path.display(), known.join(" or ."));
         };
-        Ok(Output { file, format })
+        if !is_stdout {
+            return self.claim_file(path, format);
+        }
+        if std::mem::replace(&mut self.stdout_is_taken, true) {
+            bail!("{flag} -: standard output is taken, by --json or by another -");
+        }
+        Ok(Output { file: None, format })
     }
 
     pub(crate) fn claim_all<'a>(

@@ -1,12 +1,17 @@
 //! What a command prints: a short report for people, or one JSON object.
 
+use std::cell::{Cell, RefCell};
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
-use aladmm_io::{Data, OutputFile, printable};
+use aladmm_io::{Data, Labels, printable};
 use aladmm_solver::Status;
 use anyhow::{Context, Result};
 use serde::Serialize;
+
+use crate::outputs::Output;
+use crate::plot::{self, Chart};
 
 /// What was read.
 #[derive(Serialize)]
@@ -23,6 +28,17 @@ impl Input {
     pub(crate) fn of(data: &Data) -> Self {
         let (file, format) = (data.name().into(), data.format());
         Self { file, format, rows: data.rows(), columns: data.cols(), notes: data.notes() }
+    }
+
+    pub(crate) fn of_path(
+        path: &Path,
+        format: &'static str,
+        rows: usize,
+        columns: usize,
+        notes: Vec<String>,
+    ) -> Self {
+        let file = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        Self { file, format, rows, columns, notes }
     }
 
     pub(crate) fn add_notes_of(&mut self, other: &Data) {
@@ -75,7 +91,8 @@ pub(crate) struct Report {
     input: Input,
     outcome: Option<Outcome>,
     lines: Vec<String>,
-    written: Vec<String>,
+    written: RefCell<Vec<String>>,
+    stdout_is_taken: Cell<bool>,
 }
 
 impl Report {
@@ -83,7 +100,13 @@ impl Report {
         let Input { file, format, rows, columns, .. } = &input;
         let read = format!("{file} ({format}): {}, {}", counted(*rows, "row"), counted(*columns, "column"));
         let notes = input.notes.clone();
-        let mut report = Self { input, outcome: None, lines: Vec::new(), written: Vec::new() };
+        let mut report = Self {
+            input,
+            outcome: None,
+            lines: Vec::new(),
+            written: RefCell::default(),
+            stdout_is_taken: Cell::new(false),
+        };
         report.field("read", read);
         notes.into_iter().for_each(|note| report.field("", note));
         report
@@ -105,7 +128,13 @@ impl Report {
     }
 
     /// Adds aligned rows below an empty line, and says how many of `total` were left out and where to get them.
-    pub(crate) fn table<const N: usize>(&mut self, header: [&str; N], rows: Vec<[String; N]>, total: usize) {
+    pub(crate) fn table<const N: usize>(
+        &mut self,
+        header: [&str; N],
+        rows: Vec<[String; N]>,
+        total: usize,
+        source: &str,
+    ) {
         let left_out = total - rows.len();
         let rows: Vec<[String; N]> = [header.map(String::from)]
             .into_iter()
@@ -120,29 +149,33 @@ impl Report {
             self.lines.push(format!("{:<1$}", row[0], widths[0]) + &rest.collect::<String>());
         }
         if left_out > 0 {
-            self.lines.push(format!("and {left_out} more; -o FILE or --json gives all"));
+            self.lines.push(format!("and {left_out} more; {source} gives all"));
         }
     }
 
-    /// Writes one output file, whole or not at all.
-    pub(crate) fn write(
-        &mut self,
-        file: &OutputFile,
+    /// Writes one output: a file whole or not at all, or standard output in place of the report.
+    pub(crate) fn write<F>(
+        &self,
+        output: &Output<F>,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
+        let Some(file) = &output.file else {
+            self.stdout_is_taken.set(true);
+            return to_stdout(fill);
+        };
         file.write(fill)?;
-        self.written.push(file.path().display().to_string());
+        self.written.borrow_mut().push(format!("wrote {}", file.path().display()));
         Ok(())
+    }
+
+    /// Draws `charts`, if a picture is asked for.
+    pub(crate) fn plot(&self, picture: Option<Output>, charts: impl FnOnce() -> Vec<Chart>) -> Result<()> {
+        picture
+            .map_or(Ok(()), |picture| self.write(&picture, |out| plot::write(out, picture.format, &charts())))
     }
 
     /// Writes the object that `--json` prints.
-    pub(crate) fn write_json(&mut self, file: &OutputFile, details: &impl Serialize) -> Result<()> {
-        file.write(|out| self.json(out, details))?;
-        self.written.push(file.path().display().to_string());
-        Ok(())
-    }
-
-    fn json(&self, out: &mut dyn Write, details: &impl Serialize) -> io::Result<()> {
+    pub(crate) fn json(&self, out: &mut dyn Write, details: &impl Serialize) -> io::Result<()> {
         let json = Json { outcome: self.outcome, input: &self.input, details };
         json.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Harmless))?;
         writeln!(out)
@@ -150,12 +183,16 @@ impl Report {
 
     /// Prints the report, or with `json` the object that has `details` in it, and returns the exit status.
     pub(crate) fn finish(self, json: bool, details: &impl Serialize) -> Result<ExitCode> {
-        to_stdout(|out| match json {
-            true => self.json(out, details),
-            false => self.lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line.trim_end()))),
-        })?;
-        let notes = self.input.notes.iter().filter(|_| json).map(|note| format!("note: {note}"));
-        let written = self.written.iter().map(|file| format!("wrote {file}"));
+        let is_shown = !json && !self.stdout_is_taken.get();
+        if is_shown {
+            to_stdout(|out| {
+                self.lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line.trim_end())))
+            })?;
+        } else if json {
+            to_stdout(|out| self.json(out, details))?;
+        }
+        let notes = self.input.notes.iter().filter(|_| !is_shown).map(|note| format!("note: {note}"));
+        let written = self.written.take();
         let reason = self.outcome.and_then(|outcome| outcome.reason());
         for line in notes.chain(written).chain(reason.map(|reason| format!("not solved: {reason}"))) {
             let _ = writeln!(io::stderr(), "{}", printable(&line));
@@ -191,6 +228,21 @@ pub(crate) fn shorten(name: &str) -> String {
     match name.char_indices().nth(40) {
         Some((end, _)) => format!("{}…", &name[..end]),
         None => name.into(),
+    }
+}
+
+/// The label of a row, or else its 1-based number.
+pub(crate) fn row_label(labels: Option<&Labels>, row: usize) -> String {
+    labels.map_or_else(|| (row + 1).to_string(), |labels| labels.values[row].clone())
+}
+
+/// A penalty, and its share of the largest that is of use.
+pub(crate) fn with_share(value: f64, largest: f64, name: &str) -> String {
+    match value / largest {
+        share if share > 0.0 && share.is_finite() => {
+            format!("{}, {} of {name}", digits(value, 6), digits(share, 3))
+        }
+        _ => digits(value, 6),
     }
 }
 

@@ -8,7 +8,7 @@ use aladmm_linop::{Dense, Matrix};
 use crate::ReadOptions;
 use crate::error::{Error, Result, file_name, quote, quote_some, refuse};
 use crate::formats::{self, Content};
-use crate::names::Names;
+use crate::names::{Names, find_all};
 use crate::source::Source;
 use crate::table::{Kind, Table, kept_rows};
 
@@ -54,6 +54,8 @@ pub struct Grid {
     pub values: Vec<f64>,
     /// The columns' names, if the file has names.
     pub names: Option<Vec<String>>,
+    /// Which columns were left out, a sentence for each kind.
+    pub notes: Vec<String>,
 }
 
 impl Grid {
@@ -142,7 +144,7 @@ impl Data {
         }
     }
 
-    /// The row labels, or else the first column of dates.
+    /// The first column of dates, or else the row labels or a first column of distinct texts.
     pub fn labels(&self) -> Option<Labels> {
         let Content::Table(table) = &self.content else { return None };
         table.labels().map(|(name, values)| Labels { name, values })
@@ -165,9 +167,10 @@ impl Data {
         })
     }
 
-    /// The numeric columns as a dense matrix that may have missing entries. Dates are left out, as labels.
-    pub fn into_grid(self) -> Result<Grid> {
-        self.convert(|content| grid(content, Allow::Missing))
+    /// A dense matrix that may have missing entries, less the columns to `ignore`, by name or 1-based number. Dates
+    /// and a first column of text are labels, and are left out too.
+    pub fn into_grid(self, ignore: &[String]) -> Result<Grid> {
+        self.convert(|content| grid(content, ignore, Allow::Missing))
     }
 
     /// The column called `column`, by name or 1-based number. Without one, the only column of numbers, or the only row.
@@ -182,7 +185,7 @@ impl Data {
                 None if table.rows == 1 && !table.named => {
                     return Ok(Series {
                         name: None,
-                        values: grid(Content::Table(table), Allow::Missing)?.values,
+                        values: grid(Content::Table(table), &[], Allow::Missing)?.values,
                     });
                 }
                 None => {
@@ -206,7 +209,7 @@ impl Data {
 
     /// All entries, of any shape.
     pub(crate) fn into_any_grid(self, allow: Allow) -> Result<Grid> {
-        self.convert(|content| grid(content, allow))
+        self.convert(|content| grid(content, &[], allow))
     }
 
     pub(crate) fn convert<T>(self, convert: impl FnOnce(Content) -> Result<T>) -> Result<T> {
@@ -238,12 +241,35 @@ fn check_table(table: &Table, columns: Vec<usize>, allow: Allow) -> Result<Vec<u
     Ok(columns)
 }
 
-fn grid(content: Content, allow: Allow) -> Result<Grid> {
+fn grid(content: Content, ignore: &[String], allow: Allow) -> Result<Grid> {
     let table = into_table(content)?;
-    let mut columns = table.data_columns();
-    if columns.iter().any(|&column| table.columns[column].kind == Kind::Numbers) {
-        columns.retain(|&column| table.columns[column].kind != Kind::Dates);
+    let (places, names) = (table.data_columns(), std::cell::LazyCell::new(|| table.names()));
+    let lookup = std::cell::LazyCell::new(|| Names::new(&names, "column"));
+    let ignored =
+        find_all(ignore, &|wanted| lookup.find_or_number(wanted)).map_err(|e| e.within("--ignore"))?;
+    let kind = |index: usize| table.columns[places[index]].kind;
+    let used = || (0..places.len()).filter(|index| !ignored.contains(index));
+    let has_numbers = used().any(|index| kind(index) == Kind::Numbers);
+    // Numbers with a unit are text too, and leaving them out would change the matrix.
+    let is_wordy = || {
+        (0..table.rows)
+            .filter_map(|row| table.text(row, places[0]))
+            .all(|text| text.starts_with(char::is_alphabetic))
+    };
+    let is_label =
+        |index: usize| kind(index) == Kind::Dates || (index == 0 && kind(0) == Kind::Text && is_wordy());
+    let (labels, columns): (Vec<_>, Vec<_>) = used().partition(|&index| has_numbers && is_label(index));
+    if columns.is_empty() {
+        refuse!("--ignore leaves no column");
     }
+    let note = |(verb, left_out): (&str, &Vec<usize>)| {
+        (!left_out.is_empty())
+            .then(|| format!("{verb} {}", quote_some(left_out.iter().map(|&index| &names[index]))))
+    };
+    let notes =
+        [("ignored", &ignored), ("left out the labels in", &labels)].into_iter().filter_map(note).collect();
+    drop(lookup);
+    let columns = columns.into_iter().map(|index| places[index]).collect();
     let columns = check_table(&table, columns, allow)?;
     let names =
         table.named.then(|| columns.iter().map(|&column| table.columns[column].name.clone()).collect());
@@ -253,7 +279,7 @@ fn grid(content: Content, allow: Allow) -> Result<Grid> {
     if column_major && rows > 1 && cols > 1 {
         values = (0..rows * cols).map(|index| values[index % cols * rows + index / cols]).collect();
     }
-    Ok(Grid { rows, cols, values, names })
+    Ok(Grid { rows, cols, values, names, notes })
 }
 
 /// The rising `columns` of a checked table in the rows to `keep`, in the table's own memory.

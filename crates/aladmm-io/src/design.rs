@@ -8,7 +8,7 @@ use crate::data;
 use crate::entries::Entries;
 use crate::error::{Error, Result, counted, quote, quote_some, refuse};
 use crate::formats::Content;
-use crate::names::Names;
+use crate::names::{Names, find_all, fold};
 use crate::table::{Kind, Table, kept_rows};
 use crate::{Columns, Data, limits};
 
@@ -69,10 +69,16 @@ impl Data {
     /// The vector in `rhs`, which must have a value for each row of `self`.
     pub(crate) fn separate_target(&self, rhs: Data, may_be_missing: bool) -> Result<Vec<f64>> {
         let name = rhs.name.clone();
-        let values = rhs.into_grid()?.into_vector().map_err(|error| error.within(&name))?;
+        let values = rhs.into_grid(&[])?.into_vector().map_err(|error| error.within(&name))?;
         if values.len() != self.rows() {
             let (rows, count) = (counted(self.rows(), "row"), counted(values.len(), "value"));
-            refuse!("{} has {rows}, but --rhs {name} has {count}", self.name);
+            let named = values.len() == self.rows() + 1 && values[0] == 0.0;
+            let advice = if named {
+                "; if its first 0 is a name, as pandas writes it, change that to a word"
+            } else {
+                ""
+            };
+            refuse!("{} has {rows}, but --rhs {name} has {count}{advice}", self.name);
         }
         match values.iter().position(|value| value.is_nan()) {
             Some(row) if !may_be_missing => refuse!("{name}: row {}: {DROP_ADVICE}", row + 1),
@@ -97,14 +103,7 @@ impl Parts {
         selection: &Selection,
     ) -> Result<Self> {
         let one = |flag: &str, wanted: &String| find(wanted).map_err(|error| error.within(flag));
-        // A name may have a comma in it, so a list is split only if it is no name as a whole.
-        let list = |flag: &str, lists: &[String]| -> Result<Vec<usize>> {
-            let pieces = |list: &String| match find(list) {
-                Ok(column) => vec![Ok(column)],
-                Err(_) => list.split(',').map(|piece| one(flag, &piece.into())).collect(),
-            };
-            lists.iter().flat_map(pieces).collect()
-        };
+        let list = |flag: &str, lists: &[String]| find_all(lists, find).map_err(|error| error.within(flag));
         let ignored = list("--ignore", &selection.ignore)?;
         let categorical = list("--categorical", &selection.categorical)?;
         let weights = selection.weights.as_ref().map(|wanted| one("--weights", wanted)).transpose()?;
@@ -178,7 +177,12 @@ fn from_table(table: Table, rhs: Option<Vec<f64>>, selection: &Selection) -> Res
         let missing = if coded_places.contains(&place) {
             table.text(row, place).is_none()
         } else {
-            table.finite_or_missing(row, place)?.is_nan()
+            let may_be_level = selection.one_hot && table.number(row, place).is_err();
+            let advice = if may_be_level { "; if it is a level, pass --categorical" } else { "" };
+            table
+                .finite_or_missing(row, place)
+                .map_err(|error| Error::new(format!("{error}{advice}")))?
+                .is_nan()
         };
         if missing && !selection.drop_missing {
             return Err(table.error(row, place, DROP_ADVICE));
@@ -203,7 +207,20 @@ fn from_table(table: Table, rhs: Option<Vec<f64>>, selection: &Selection) -> Res
             quote(&names[column]),
             counted(levels.len(), "level")
         ));
+        let mut folded = BTreeMap::new();
+        let twins = levels.iter().find_map(|level| Some([folded.insert(fold(level), level)?, level]));
+        parts.notes.extend(twins.map(|twins| format!("kept the levels {} apart", quote_some(twins.iter()))));
         parts.columns.levels.insert(column, levels.into_iter().map(Into::into).collect());
+    }
+    let counts_rows = |column: usize| {
+        let first = table.value(0, places[column]);
+        (first == 0.0 || first == 1.0)
+            && (0..table.rows).all(|row| table.value(row, places[column]) == first + row as f64)
+    };
+    if table.rows >= 10 && counts_rows(features[0]) {
+        parts
+            .notes
+            .push(format!("{} counts the rows; --ignore it if it is a label", quote(&names[features[0]])));
     }
     let x = if coded.is_empty() {
         data::dense_matrix(table, &keep, &features.iter().map(|&column| places[column]).collect::<Vec<_>>())?

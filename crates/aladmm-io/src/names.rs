@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::{Result, counted, quote, quote_some, refuse};
-use crate::text::spelling::narrow;
 
 /// A list of names that matches exactly, or else regardless of case and padding where that leaves one.
 pub(crate) struct Names<'a> {
@@ -12,14 +13,20 @@ pub(crate) struct Names<'a> {
     folded: HashMap<String, Vec<usize>>,
 }
 
-fn fold(name: &str) -> String {
-    name.split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ")
-        .chars()
-        .map(narrow)
-        .flat_map(char::to_lowercase)
-        .collect()
+/// The name without its case, its padding, and the differences in Unicode that do not show.
+pub(crate) fn fold(name: &str) -> String {
+    // By way of capitals, "ß" meets "SS".
+    name.split_whitespace().collect::<Vec<_>>().join(" ").nfkc().collect::<String>().to_uppercase().to_lowercase()
+}
+
+/// What `find` makes of each name in `lists`. A name may have a comma in it, so a list is split only if it is no name
+/// as a whole.
+pub(crate) fn find_all(lists: &[String], find: &dyn Fn(&str) -> Result<usize>) -> Result<Vec<usize>> {
+    let pieces = |list: &String| match find(list) {
+        Ok(column) => vec![Ok(column)],
+        Err(_) => list.split(',').map(find).collect(),
+    };
+    lists.iter().flat_map(pieces).collect()
 }
 
 impl<'a> Names<'a> {

@@ -44,7 +44,7 @@ pub struct ReadOptions {
     pub skip_rows: usize,
     /// Rows to leave out at the bottom of a table. Without it, notes and totals are recognised.
     pub skip_footer: Option<usize>,
-    /// More spellings of a missing value.
+    /// More spellings of a missing value. The empty one makes an empty row of a single column such a value.
     pub missing: Vec<String>,
     /// The sheet of a workbook, by name or 1-based number.
     pub sheet: Option<String>,

@@ -46,6 +46,7 @@ pub struct Image {
     planes: Vec<Vec<f64>>,
     bits: u8,
     color_profile: Option<Vec<u8>>,
+    notes: Vec<String>,
 }
 
 impl Image {
@@ -96,7 +97,7 @@ impl Image {
         };
         let planes =
             (0..channels).map(|c| (0..height * width).map(|pixel| value(c, pixel) / white).collect());
-        Ok(Self { height, width, planes: planes.collect(), bits, color_profile: None })
+        Ok(Self { height, width, planes: planes.collect(), bits, color_profile: None, notes: Vec::new() })
     }
 
     fn decode(bytes: &[u8]) -> Result<Self> {
@@ -128,6 +129,16 @@ impl Image {
         let orientation = decoder.orientation().map_err(broken)?;
         let mut image = DynamicImage::from_decoder(decoder).map_err(broken)?;
         image.apply_orientation(orientation);
+        let notes = [
+            (
+                orientation != image::metadata::Orientation::NoTransforms,
+                "turned it upright, as the file asks",
+            ),
+            (
+                format == ImageFormat::Tiff && tiff_has_more_pages(bytes) == Some(true),
+                "read only the first of its pages",
+            ),
+        ];
         let channels = usize::from(image.color().channel_count());
         let size = usize::from(image.color().bytes_per_pixel()) / channels;
         let value = |sample: &[u8]| match *sample {
@@ -145,6 +156,7 @@ impl Image {
             planes: (0..channels).map(plane).collect(),
             bits: 8 * size as u8,
             color_profile,
+            notes: notes.into_iter().filter(|note| note.0).map(|note| note.1.into()).collect(),
         })
     }
 
@@ -161,6 +173,11 @@ impl Image {
     /// The bits of each value in the file: 8, 16, or 32 for any floating-point type.
     pub fn bits(&self) -> u8 {
         self.bits
+    }
+
+    /// What was changed or left out while reading, a sentence for each.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// Whether there is an alpha channel, which is written as it was read.
@@ -249,6 +266,17 @@ fn check_pixels(height: u64, width: u64) -> Result<()> {
         refuse!("the image has no pixels");
     }
     Ok(())
+}
+
+/// Whether the first directory of a TIFF links to another.
+fn tiff_has_more_pages(bytes: &[u8]) -> Option<bool> {
+    let number = |at: usize, size: usize| {
+        let (field, push) =
+            (bytes.get(at..at.checked_add(size)?)?, |sum: usize, &byte: &u8| sum << 8 | usize::from(byte));
+        Some(if bytes[0] == b'M' { field.iter().fold(0, push) } else { field.iter().rfold(0, push) })
+    };
+    let directory = number(4, 4).filter(|_| number(2, 2) == Some(42))?;
+    Some(number(directory + 2 + 12 * number(directory, 2)?, 4)? != 0)
 }
 
 /// Whether a JPEG reaches its end marker. The decoder fills in what a short file lacks, without a word.

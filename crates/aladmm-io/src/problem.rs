@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use aladmm_linop::{Identity, Matrix, Operator};
 use aladmm_prox::{Parameter, Spec};
@@ -26,6 +27,8 @@ pub struct ProblemFile {
     pub inputs: Vec<PathBuf>,
     /// What was skipped or taken for granted in those files, a sentence for each.
     pub notes: Vec<String>,
+    /// The time to build and check the problem, less that to read its files.
+    pub build_time: Duration,
 }
 
 impl ProblemFile {
@@ -41,10 +44,13 @@ impl ProblemFile {
             values: 0,
             inputs: vec![path.into()],
             notes: Vec::new(),
+            read_time: Duration::ZERO,
         };
-        let problem =
-            parse(path).and_then(|table| reader.problem(&table)).map_err(|e| e.within(file_name(path)))?;
-        Ok(Self { problem, inputs: reader.inputs, notes: reader.notes })
+        let table = parse(path).map_err(|error| error.within(file_name(path)))?;
+        let start = Instant::now();
+        let problem = reader.problem(&table).map_err(|error| error.within(file_name(path)))?;
+        let build_time = start.elapsed().saturating_sub(reader.read_time);
+        Ok(Self { problem, inputs: reader.inputs, notes: reader.notes, build_time })
     }
 }
 
@@ -94,7 +100,7 @@ fn inline_grid(rows: &[Value]) -> Result<Grid> {
     if values.is_empty() {
         refuse!("the matrix is empty");
     }
-    Ok(Grid { rows: rows.len(), cols: values.len() / rows.len(), values, names: None })
+    Ok(Grid { rows: rows.len(), cols: values.len() / rows.len(), values, names: None, notes: Vec::new() })
 }
 
 enum Operand {
@@ -113,6 +119,7 @@ struct Reader<'a> {
     values: u64,
     inputs: Vec<PathBuf>,
     notes: Vec<String>,
+    read_time: Duration,
 }
 
 impl Reader<'_> {
@@ -232,10 +239,12 @@ impl Reader<'_> {
         let grid = match value {
             Value::Array(rows) if rows.first().is_some_and(Value::is_array) => inline_grid(rows)?,
             Value::Array(values) => {
-                Grid { rows: values.len(), cols: 1, values: numbers(values)?, names: None }
+                Grid { rows: values.len(), cols: 1, values: numbers(values)?, names: None, notes: Vec::new() }
             }
             _ => self.file(value)?.into_any_grid(Allow::Infinite)?,
         };
+        self.notes
+            .extend(grid.notes.iter().map(|note| format!("{}: {note}", value.as_str().unwrap_or_default())));
         self.values += grid.values.len() as u64;
         let Grid { rows, cols, .. } = grid;
         if self.shapes.contains(&vec![rows as f64, cols as f64]) {
@@ -248,6 +257,7 @@ impl Reader<'_> {
         let Value::String(name) = value else {
             refuse!("expected a number, an array or the name of a file, found a {}", value.type_str());
         };
+        let start = Instant::now();
         let mut path = self.folder.join(name);
         if !path.exists() && name.trim().parse::<f64>().is_ok() {
             refuse!("{} is in quotes, so it names a file; write a number without them", quote(name));
@@ -259,6 +269,7 @@ impl Reader<'_> {
         self.notes.extend(data.notes().iter().map(|note| format!("{name}: {note}")));
         self.inputs.push(path);
         self.values += (data.rows() + data.cols()) as u64;
+        self.read_time += start.elapsed();
         Ok(data)
     }
 }

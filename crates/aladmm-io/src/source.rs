@@ -11,7 +11,7 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Error, Result, refuse};
 use crate::limits;
 
-const BLOCK_BYTES: usize = 1 << 19;
+const BLOCK_BYTES: usize = 1 << 18;
 
 /// A stream whose start can be looked at before it is read.
 pub(crate) struct Source {
@@ -58,8 +58,13 @@ impl Source {
     /// The next `count` bytes or more, or all that are left.
     pub(crate) fn peek(&mut self, count: usize) -> Result<&[u8]> {
         let wanted = count.saturating_sub(self.ahead.len());
-        self.ahead.reserve(wanted.min(BLOCK_BYTES));
-        self.rest.by_ref().take(wanted as u64).read_to_end(&mut self.ahead).map_err(Error::from_io)?;
+        self.ahead.reserve_exact(wanted.min(BLOCK_BYTES));
+        if self.rest.by_ref().take(wanted as u64).read_to_end(&mut self.ahead).map_err(Error::from_io)?
+            < wanted
+        {
+            // A terminal would wait for a second end of input.
+            self.rest = Box::new(io::empty());
+        }
         Ok(&self.ahead)
     }
 
@@ -99,7 +104,7 @@ impl Source {
         Ok(Self::new(decoder.encoding(Some(encoding)).strip_bom(true).build(self.into_reader())))
     }
 
-    /// The next half megabyte or so of whole lines. It is empty at the end.
+    /// The next quarter of a megabyte or so of whole lines. It is empty at the end.
     pub(crate) fn next_block(&mut self) -> Result<Vec<u8>> {
         let mut wanted = BLOCK_BYTES;
         loop {

@@ -1,6 +1,7 @@
 //! A dense table in memory, whatever file it came from.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use crate::cell::{Cell, Texts};
 use crate::error::{Error, Result, quote};
@@ -30,6 +31,8 @@ pub(crate) struct Column {
 pub(crate) struct Table {
     /// Packed [`Cell`]s.
     pub(crate) values: Vec<f64>,
+    /// If set, no cell needs a second look.
+    pub(crate) all_finite: bool,
     pub(crate) column_major: bool,
     pub(crate) rows: usize,
     pub(crate) columns: Vec<Column>,
@@ -46,6 +49,7 @@ impl Table {
     pub(crate) fn new(values: Vec<f64>, rows: usize, cols: usize, column_major: bool) -> Self {
         Self {
             values,
+            all_finite: false,
             column_major,
             rows,
             columns: vec![Column::default(); cols],
@@ -117,11 +121,16 @@ impl Table {
         }
     }
 
-    /// The row labels, or else the first column of dates, with its name.
+    /// The first column of dates, or else the row labels or a first column of distinct texts, with its name.
     pub(crate) fn labels(&self) -> Option<(String, Vec<String>)> {
-        let is_label =
-            |column: &Column| (column.aside && column.kind != Kind::Empty) || column.kind == Kind::Dates;
-        let column = self.columns.iter().position(is_label)?;
+        let first = self.columns.iter().position(|column| column.kind != Kind::Empty);
+        let is_distinct = |column: usize| {
+            let mut seen = HashSet::new();
+            self.columns[column].kind == Kind::Text
+                && (0..self.rows).all(|row| seen.insert(self.text(row, column)))
+        };
+        let first = first.filter(|&first| self.columns[first].aside || is_distinct(first));
+        let column = self.columns.iter().position(|column| column.kind == Kind::Dates).or(first)?;
         let labels = (0..self.rows).map(|row| self.text(row, column).unwrap_or_default().into_owned());
         Some((self.columns[column].name.clone(), labels.collect()))
     }
@@ -139,6 +148,9 @@ impl Table {
         columns: &[usize],
         mut visit: impl FnMut(usize, usize) -> Result<()>,
     ) -> Result<()> {
+        if self.all_finite {
+            return Ok(());
+        }
         let width = self.columns.len();
         let mut wanted = vec![false; width];
         columns.iter().for_each(|&column| wanted[column] = true);
@@ -185,16 +197,18 @@ impl Table {
     pub(crate) fn into_values(mut self, keep: &[bool], columns: &[usize]) -> Vec<f64> {
         let (width, mut kept) = (self.columns.len(), 0);
         if columns.len() < width || keep.contains(&false) {
-            let mut take = |index: usize| {
-                self.values[kept] = self.values[index];
-                kept += 1;
+            let mut take = |start: usize, count: usize| {
+                self.values.copy_within(start..start + count, kept);
+                kept += count;
             };
             if self.column_major {
                 columns
                     .iter()
-                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row)));
+                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row, 1)));
             } else {
-                kept_rows(keep).for_each(|row| columns.iter().for_each(|column| take(row * width + column)));
+                let runs: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
+                kept_rows(keep)
+                    .for_each(|row| runs.iter().for_each(|run| take(row * width + run[0], run.len())));
             }
             self.values.truncate(kept);
         }

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::flags::{Common, for_side_file};
 use crate::outputs::{Format, Outputs, write_columns};
-use crate::report::{Input, Report, counted, digits};
+use crate::report::{Input, Report, counted, digits, row_label};
 
 const AFTER_HELP: &str = "\
 Example:
@@ -30,7 +30,7 @@ pub(crate) struct Args {
     /// Make no prediction for rows with a missing value, in place of stopping
     #[arg(long)]
     drop_missing: bool,
-    /// Write the predictions to this .csv, .npy or .json file; may be repeated
+    /// Write the predictions to this .csv, .npy or .json file, or - for CSV on standard output; may be repeated
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
@@ -80,7 +80,8 @@ impl Errors {
 
 pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let options = args.common.start()?;
-    let mut outputs = Outputs::beside([&args.model, &args.data].into_iter().chain(&args.rhs))?;
+    let mut outputs =
+        Outputs::beside([&args.model, &args.data].into_iter().chain(&args.rhs), args.common.json)?;
     let files = outputs.claim_all("-o", &args.output, &[Format::Csv, Format::Npy, Format::Json])?;
     let model = Model::read(&args.model)?;
     let data = Data::read(&args.data, &options)?;
@@ -99,25 +100,23 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         let r2 = if r2.is_finite() { format!(", R² {}", digits(r2, 4)) } else { String::new() };
         report.field("error", format!("RMSE {}, MAE {}{r2}", digits(rmse, 6), digits(mae, 6)));
     }
-    let label = |row: usize| {
-        labels.as_ref().map_or_else(|| (row + 1).to_string(), |labels| labels.values[row].clone())
-    };
     let row = |row: usize| {
-        [label(row), digits(values[row], 6), target.map_or(String::new(), |t| digits(t[row], 6))]
+        [
+            row_label(labels.as_ref(), row),
+            digits(values[row], 6),
+            target.map_or(String::new(), |t| digits(t[row], 6)),
+        ]
     };
     let header = ["row", "prediction", if target.is_some() { &target_name } else { "" }];
-    report.table(header, (0..values.len().min(20)).map(row).collect(), values.len());
+    report.table(header, (0..values.len().min(20)).map(row).collect(), values.len(), "-o FILE");
 
     let details = Details { status: "solved", rows: values.len(), errors, predictions: values };
     for output in &files {
-        match output.format {
-            Format::Json => report.write_json(&output.file, &details)?,
-            Format::Npy => {
-                report.write(&output.file, |out| write_npy(out, &[values.len()], values.iter().copied()))?
-            }
-            _ => report
-                .write(&output.file, |out| write_columns(out, labels.as_ref(), &[("prediction", values)]))?,
-        }
+        report.write(output, |out| match output.format {
+            Format::Json => report.json(out, &details),
+            Format::Npy => write_npy(out, &[values.len()], values.iter().copied()),
+            _ => write_columns(out, labels.as_ref(), &[("prediction", values)]),
+        })?;
     }
     report.finish(args.common.json, &details)
 }

@@ -41,7 +41,7 @@ An unknown kind or key is refused with the list of those that exist.";
 pub(crate) struct Args {
     /// The TOML file, or - for standard input
     problem: PathBuf,
-    /// Write x, y and the multiplier to this .json or .csv file; may be repeated
+    /// Write x, y and the multiplier to this .json or .csv file, or - for CSV on standard output; may be repeated
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
@@ -61,21 +61,20 @@ struct Details<'a> {
 pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let options = args.common.start()?;
     let settings = args.solving.settings(Settings::default(), &args.common)?;
-    let ProblemFile { problem, inputs, notes, .. } = ProblemFile::read(&args.problem, &options)?;
-    let mut outputs = Outputs::beside(&inputs)?;
+    let ProblemFile { problem, inputs, notes, build_time, .. } = ProblemFile::read(&args.problem, &options)?;
+    let mut outputs = Outputs::beside(&inputs, args.common.json)?;
     let files = outputs.claim_all("-o", &args.output, &[Format::Json, Format::Csv])?;
     let picture = outputs.claim_plot(args.solving.plot.as_deref())?;
     let (rows, sizes) = (problem.rhs().len(), [problem.a().cols(), problem.b().cols()]);
-    let file = args.problem.display().to_string();
-    let mut report =
-        Report::new(Input { file, format: "problem", rows, columns: sizes[0] + sizes[1], notes });
-    report.field("sizes", format!("x has {}, y has {}, the constraint has {rows}", sizes[0], sizes[1]));
+    let input = Input::of_path(&args.problem, "problem", rows, sizes[0] + sizes[1], notes);
 
     let (solved, history) = watch(&args.solving, settings.tol, |control| {
         let start = Instant::now();
         Solver::new(problem, settings).map(|mut solver| (solver.solve_with(control), start.elapsed()))
     });
-    let (solution, elapsed) = solved.map_err(with_flag)?;
+    let (solution, elapsed) = solved.map_err(|error| with_flag(error, &input.file))?;
+    let mut report = Report::new(input);
+    report.field("sizes", format!("x has {}, y has {}, the constraint has {rows}", sizes[0], sizes[1]));
     report.outcome(Outcome {
         status: solution.status,
         objective: solution.objective,
@@ -83,7 +82,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         primal_residual: solution.primal_residual,
         dual_residual: solution.dual_residual,
         gap: solution.gap,
-        solve_seconds: elapsed.as_secs_f64(),
+        solve_seconds: (build_time + elapsed).as_secs_f64(),
         error: solution.error,
     });
     let certificate = solution.certificate.as_ref();
@@ -92,20 +91,23 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         let longest = rows.max(sizes[0]).max(sizes[1]);
         let cell =
             |values: &[f64], index: usize| values.get(index).map_or(String::new(), |&value| digits(value, 6));
-        let row =
-            |i: usize| [(i + 1).to_string(), cell(details.x, i), cell(details.y, i), cell(details.multiplier, i)];
-        report.table(["entry", "x", "y", "multiplier"], (0..longest.min(12)).map(row).collect(), longest);
+        let row = |i: usize| {
+            [(i + 1).to_string(), cell(details.x, i), cell(details.y, i), cell(details.multiplier, i)]
+        };
+        report.table(
+            ["entry", "x", "y", "multiplier"],
+            (0..longest.min(12)).map(row).collect(),
+            longest,
+            "-o FILE",
+        );
     }
     for output in &files {
         match output.format {
-            Format::Csv => report.write(&output.file, |out| write_csv(out, &details))?,
-            _ => report.write_json(&output.file, &details)?,
+            Format::Csv => report.write(output, |out| write_csv(out, &details))?,
+            _ => report.write(output, |out| report.json(out, &details))?,
         }
     }
-    if let Some(picture) = picture {
-        let charts = plot::convergence(&history, solution.error, settings.tol);
-        report.write(&picture.file, |out| plot::write(out, picture.format, &charts))?;
-    }
+    report.plot(picture, || plot::convergence(&history, solution.error, settings.tol))?;
     report.finish(args.common.json, &details)
 }
 

@@ -4,6 +4,7 @@ mod axis;
 
 use std::io::{self, Write};
 
+use aladmm_io::printable;
 use aladmm_solver::Progress;
 use image::ImageEncoder;
 use plotters::coord::Shift;
@@ -66,6 +67,8 @@ impl Series {
 pub(crate) struct Chart {
     pub(crate) title: String,
     pub(crate) x_label: String,
+    /// What to write on the axis for x = 1, 2, …, in place of those numbers.
+    pub(crate) x_names: Vec<String>,
     pub(crate) y_label: String,
     pub(crate) log_x: bool,
     pub(crate) log_y: bool,
@@ -156,9 +159,15 @@ fn draw<B: DrawingBackend>(
         .x_label_area_size(45 * scale)
         .y_label_area_size(85 * scale)
         .build_cartesian_2d(x_axis.clone(), y_axis.clone())?;
-    context
-        .configure_mesh()
-        .max_light_lines(0)
+    let x_name = |x: &f64| {
+        let name = chart.x_names.get((*x as usize).wrapping_sub(1)).filter(|_| x.fract() == 0.0);
+        name.map_or(String::new(), |name| printable(name).chars().take(16).collect())
+    };
+    let mut mesh = context.configure_mesh();
+    if !chart.x_names.is_empty() {
+        mesh.x_labels(5).x_label_formatter(&x_name);
+    }
+    mesh.max_light_lines(0)
         .bold_line_style(RGBColor(230, 230, 230).stroke_width(scale))
         .axis_style(BLACK.stroke_width(scale))
         .set_all_tick_mark_size(4 * scale)

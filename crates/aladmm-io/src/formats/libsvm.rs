@@ -4,7 +4,7 @@ use crate::entries::Entries;
 use crate::error::{Error, Result, quote, refuse};
 use crate::limits;
 use crate::source::{Source, decode, lines, words};
-use crate::text::spelling::{strict_number, whole_number};
+use crate::text::spelling::{is_date, strict_number, whole_number};
 
 fn uncommented(line: &[u8]) -> &[u8] {
     if line.starts_with(b"```") { &[] } else { &line[..memchr::memchr(b'#', line).unwrap_or(line.len())] }
@@ -26,7 +26,8 @@ pub(super) fn looks_like(start: &[u8]) -> bool {
         let Some(first) = words.next() else { continue };
         let mut rest = words.take(3).peekable();
         if rest.peek().is_some() {
-            return rest.all(is_pair);
+            return rest.all(is_pair)
+                && (strict_number(first).is_some() || is_pair(first) || !is_date(&decode(first)));
         }
         if strict_number(first).is_none() {
             return false;

@@ -9,13 +9,16 @@ use crate::table::Table;
 use crate::text::spelling::{strict_number, whole_number};
 
 pub(super) fn is_banner(line: &[u8]) -> bool {
-    let word = words(line).next().unwrap_or_default();
-    word.eq_ignore_ascii_case(b"%%MatrixMarket") || word.eq_ignore_ascii_case(b"%MatrixMarket")
+    let line = line.trim_ascii_start();
+    let name = line.strip_prefix(b"%%").or(line.strip_prefix(b"%")).and_then(|rest| rest.get(..12));
+    name.is_some_and(|name| name.eq_ignore_ascii_case(b"MatrixMarket"))
 }
 
 #[derive(Default)]
 struct Reader {
     has_banner: bool,
+    /// A vector is one column, and gives neither the number of columns nor an entry's column.
+    vector: bool,
     coordinate: bool,
     pattern: bool,
     /// The factor of each entry's mirror image: 1 if symmetric, −1 if skew.
@@ -33,7 +36,13 @@ pub(super) fn read(source: Source) -> Result<Content> {
     let mut reader = Reader::default();
     source.for_each_line(|line| match line.trim_ascii() {
         line if line.is_empty() || line.starts_with(b"```") => Ok(()),
-        line if !reader.has_banner => reader.banner(line),
+        line if !reader.has_banner => {
+            if is_banner(line) {
+                reader.banner(line)
+            } else {
+                Ok(())
+            }
+        }
         line if line.starts_with(b"%") => Ok(()),
         line if reader.declared.is_none() => reader.sizes(line),
         line if reader.coordinate => reader.entry(line),
@@ -71,7 +80,7 @@ impl Reader {
             refuse!("the banner must be like \"%%MatrixMarket matrix coordinate real general\"");
         };
         for (word, known) in [
-            (object, &["matrix"][..]),
+            (object, &["matrix", "vector"][..]),
             (format, &["coordinate", "array"]),
             (field, &["real", "double", "integer", "unsigned-integer", "pattern"]),
             (symmetry, &["general", "symmetric", "skew-symmetric", "hermitian"]),
@@ -81,6 +90,7 @@ impl Reader {
             }
         }
         (self.has_banner, self.coordinate, self.pattern) = (true, format == "coordinate", field == "pattern");
+        self.vector = object == "vector";
         self.mirror =
             (symmetry != "general").then_some(if symmetry == "skew-symmetric" { -1.0 } else { 1.0 });
         if self.pattern && (!self.coordinate || self.mirror == Some(-1.0)) {
@@ -89,8 +99,14 @@ impl Reader {
         Ok(())
     }
 
+    /// The words of a line of sizes or of an entry, as a matrix would have them.
+    fn matrix_words<'a>(&self, line: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let mut words = words(line);
+        words.next().into_iter().chain(self.vector.then_some(&b"1"[..])).chain(words)
+    }
+
     fn sizes(&mut self, line: &[u8]) -> Result<()> {
-        let sizes: Option<Vec<u64>> = words(line).take(4).map(whole_number).collect();
+        let sizes: Option<Vec<u64>> = self.matrix_words(line).take(4).map(whole_number).collect();
         let (rows, cols, declared) = match (sizes.as_deref(), self.coordinate) {
             (Some(&[rows, cols, count]), true) => {
                 if count > limits::NUMBERS {
@@ -141,7 +157,7 @@ impl Reader {
 
     fn entry(&mut self, line: &[u8]) -> Result<()> {
         self.count()?;
-        let mut words = words(line);
+        let mut words = self.matrix_words(line);
         let (row, column) = (words.next().and_then(whole_number), words.next().and_then(whole_number));
         let (row, column, value) = match (row, column, words.next(), words.next()) {
             (Some(row), Some(column), None, None) if self.pattern => (row, column, 1.0),

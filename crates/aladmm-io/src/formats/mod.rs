@@ -57,7 +57,8 @@ pub(crate) fn read(mut source: Source, options: &ReadOptions) -> Result<(&'stati
     let first =
         lines(start).map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !line.starts_with(b"```"));
     let first = first.unwrap_or_default();
-    if market::is_banner(first) {
+    let is_remark = |line: &&[u8]| matches!(line.trim_ascii().first(), None | Some(b'%' | b'#' | b'`'));
+    if lines(start).take_while(is_remark).any(market::is_banner) {
         Ok(("Matrix Market", market::read(source)?))
     } else if options.delimiter.is_none() && libsvm::looks_like(start) {
         Ok(("LIBSVM", Content::Sparse(libsvm::read(source)?)))

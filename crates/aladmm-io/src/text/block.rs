@@ -5,7 +5,7 @@ use super::layout::Layout;
 use super::spelling::{self, Spelling};
 use super::split::{Cursor, Field, is_label, starts_comment};
 use crate::cell::{Cell, Texts};
-use crate::{Decimal, Delimiter, ReadOptions};
+use crate::{Decimal, ReadOptions};
 
 /// What the spellings in one column have shown. Lines count from the start of the block, then of the file.
 #[derive(Clone, Copy, Default)]
@@ -41,13 +41,15 @@ pub(super) struct Block {
     /// Bytes parsed. Any that are left start a record whose quotes close in a later block.
     pub(super) used: usize,
     pub(super) legacy_text: bool,
+    pub(super) all_finite: bool,
 }
 
 /// `known` holds the marks of earlier blocks, which spare this one the search for them.
 pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) -> Block {
-    let block = Block { marks: known.to_vec(), ..Block::default() };
-    let missing_numbers = options.missing.iter().filter_map(|word| word.parse().ok()).collect();
-    let mut parser = Parser { block, layout, options, missing_numbers, scratch: Vec::new() };
+    let block =
+        Block { values: Vec::with_capacity(bytes.len() / 2 + 1), marks: known.to_vec(), ..Block::default() };
+    let plain_marks = known.iter().map(|marks| plain_mark(marks, layout, options)).collect();
+    let mut parser = Parser { block, layout, options, plain_marks, scratch: Vec::new() };
     let mut cursor = Cursor::new(bytes, layout.delimiter);
     let mut next_line = usize::MAX;
     while !cursor.rest().is_empty() {
@@ -85,15 +87,27 @@ pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &Re
         }
         (parser.block.used, parser.block.lines) = (cursor.at, cursor.line);
     }
-    parser.block
+    let mut block = parser.block;
+    for code in options.missing.iter().filter_map(|word| word.parse::<f64>().ok()) {
+        block.values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
+    }
+    block.all_finite = block.values.iter().fold(true, |all, value| all & value.is_finite());
+    block
+}
+
+fn plain_mark(marks: &Marks, layout: &Layout, options: &ReadOptions) -> Option<u8> {
+    let shown = marks.point.map(|_| Decimal::Point).or(marks.comma.map(|_| Decimal::Comma));
+    // In a sheet, only the cells in quotes have the author's mark.
+    let decimal = options.decimal.or(shown).filter(|_| layout.origin == Origin::File);
+    decimal.map(|decimal| if decimal == Decimal::Point { b'.' } else { b',' })
 }
 
 struct Parser<'a> {
     block: Block,
     layout: &'a Layout,
     options: &'a ReadOptions,
-    /// Codes such as -999 among the spellings of a missing value.
-    missing_numbers: Vec<f64>,
+    /// The decimal mark that each column is known to have.
+    plain_marks: Vec<Option<u8>>,
     scratch: Vec<u8>,
 }
 
@@ -116,44 +130,31 @@ impl Parser<'_> {
         let (width, line) = (self.layout.width, cursor.line);
         let (mut column, mut filled) = (0, 0);
         loop {
-            cursor.skip_padding();
-            let fast = if column < width { self.fast_cell(cursor, column) } else { None };
-            let (value, more) = if let Some(cell) = fast {
-                filled = column + 1;
-                cell
-            } else {
-                let (field, more) = cursor.field()?;
-                let (value, empty) = self.cell(field, column.min(width - 1), line);
-                // In a single column, pandas writes a missing value as a pair of quotes.
-                if !empty || (field.quoted && width == 1 && column == 0) {
-                    filled = column + 1;
-                }
-                (value, more)
-            };
+            let start = self.block.values.len();
+            let more =
+                cursor.numbers(self.plain_marks.get(column..).unwrap_or_default(), &mut self.block.values);
+            if self.block.values.len() > start {
+                column += self.block.values.len() - start;
+                filled = column;
+            }
+            if !more {
+                return Some((column, filled));
+            }
+            let (field, more) = cursor.field()?;
+            let (value, empty) = self.cell(field, column.min(width - 1), line);
             if column < width {
                 self.block.values.push(value);
             }
             column += 1;
+            // In a single column, pandas writes a missing value as a pair of quotes.
+            let is_gap = || field.quoted || self.options.missing.iter().any(String::is_empty);
+            if !empty || (width == 1 && column == 1 && is_gap()) {
+                filled = column;
+            }
             if !more {
                 return Some((column, filled));
             }
         }
-    }
-
-    /// Takes a plain number in the style that its column has shown, and tells whether the record has another cell.
-    #[inline(always)]
-    fn fast_cell(&self, cursor: &mut Cursor<'_>, column: usize) -> Option<(f64, bool)> {
-        let (Marks { point, comma, .. }, stated) = (self.block.marks[column], self.options.decimal);
-        let quoted = cursor.rest().first() == Some(&b'"');
-        let is_ours = self.layout.origin == Origin::Sheet && !quoted;
-        let (value, more) = if point.is_some() || stated == Some(Decimal::Point) || is_ours {
-            cursor.number(|bytes| fast_float2::parse_partial(bytes).ok())?
-        } else {
-            let has_commas = comma.is_some() || stated == Some(Decimal::Comma);
-            let has_commas = has_commas && (quoted || self.layout.delimiter != Delimiter::Comma);
-            cursor.number(|bytes| spelling::short_number(bytes, has_commas))?
-        };
-        Some((if value.is_nan() || self.missing_numbers.contains(&value) { f64::NAN } else { value }, more))
     }
 
     /// The packed cell, and whether it is empty.
@@ -162,7 +163,9 @@ impl Parser<'_> {
         let text = field.text();
         let block = &mut self.block;
         block.legacy_text |= !field.bytes.is_ascii() && std::str::from_utf8(field.bytes).is_err();
-        let number = spelling::number(&text, &mut self.scratch);
+        let ours =
+            (self.layout.origin == Origin::Sheet && !field.quoted).then(|| text.parse().ok()).flatten();
+        let number = ours.map(Spelling::Plain).or_else(|| spelling::number(&text, &mut self.scratch));
         let marks = &mut block.marks[column];
         marks.percent |= number.is_some() && text.ends_with('%');
         let cell = match (number, self.options.decimal) {
@@ -176,8 +179,8 @@ impl Parser<'_> {
                 Some(Cell::Number(value))
             }
         };
+        self.plain_marks[column] = plain_mark(marks, self.layout, self.options);
         let cell = match cell {
-            Some(Cell::Number(value)) if self.missing_numbers.contains(&value) => Cell::Missing,
             Some(cell) => cell,
             None if spelling::is_missing(&text) => Cell::Missing,
             None if spelling::is_blank(&text) => Cell::Blank(block.texts.push(&text)),

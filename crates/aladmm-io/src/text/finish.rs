@@ -1,7 +1,7 @@
 //! What can be decided only when every row is in: the decimal mark, the footer and the kind of each column.
 
 use super::spelling::{self, Spelling};
-use super::{Body, NO_ROWS, Origin};
+use super::{Body, NO_ROWS, Origin, footer};
 use crate::cell::Cell;
 use crate::error::{Result, counted, quote, refuse};
 use crate::table::{Column, Kind, Table};
@@ -24,6 +24,9 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
             notes.push(format!("skipped {} {place} the data", counted(count, noun)));
         }
     }
+    if width == 1 && body.empty_rows.0 > 0 {
+        notes.push("if empty rows are missing values, pass --missing \"\"".into());
+    }
     if body.legacy_text || body.layout.legacy_text {
         notes.push("the text is not UTF-8, so it was read as Windows-1252; --encoding names another".into());
     }
@@ -32,6 +35,7 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     let mut table = Table::new(std::mem::take(&mut body.values), rows, width, false);
     (table.texts, table.jumps) = (std::mem::take(&mut body.texts), std::mem::take(&mut body.jumps));
     table.row_noun = if body.layout.origin == Origin::Sheet { "row" } else { "line" };
+    table.all_finite = body.all_finite;
     table.named = names.is_some();
     table.notes = notes;
     for (column, name) in table.columns.iter_mut().zip(names.into_iter().flatten()) {
@@ -39,9 +43,11 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     }
     settle_decimals(&mut table, &body);
     if body.options.skip_footer.is_none() {
-        drop_totals(&mut table)?;
+        footer::trim(&mut table)?;
     }
-    find_kinds(&mut table);
+    if !table.all_finite {
+        find_kinds(&mut table);
+    }
     set_aside(&mut table, body.layout.margin);
     if table.columns.iter().all(|column| column.aside) {
         refuse!("it has no columns of data");
@@ -57,14 +63,21 @@ fn settle_decimals(table: &mut Table, body: &Body<'_>) {
     let width = marks.len();
     // A semicolon is the usual sign of a country with decimal commas.
     let point_is_safe = !commas && (width == 1 || body.layout.delimiter != Delimiter::Semicolon);
+    // Beside 987, the number 1.234 is more likely the larger of the two.
+    let mut has_hundreds = vec![false; width];
+    if point_is_safe && !points && !table.all_finite && body.layout.delimiter != Delimiter::Comma {
+        for (index, value) in table.values.iter().enumerate() {
+            has_hundreds[index % width] |= (100.0..1000.0).contains(&value.abs());
+        }
+    }
     let mut grouped = None;
-    for index in 0..table.values.len() {
+    for index in 0..if table.all_finite { 0 } else { table.values.len() } {
         let Cell::Either(digits, mark) = Cell::unpack(table.values[index]) else { continue };
         let (row, column) = (index / width, index % width);
         let decimal = match (marks[column].point, marks[column].comma, points, commas) {
             (Some(_), ..) | (None, None, true, false) => Some(Decimal::Point),
             (None, Some(_), ..) | (None, None, false, true) => Some(Decimal::Comma),
-            _ => (mark == Decimal::Point && point_is_safe).then_some(Decimal::Point),
+            _ => (mark == Decimal::Point && point_is_safe && !has_hundreds[column]).then_some(Decimal::Point),
         };
         let number = Spelling::Either(digits, mark);
         table.values[index] = number.under(decimal.unwrap_or(mark)).unwrap_or(f64::NAN);
@@ -96,54 +109,6 @@ fn settle_decimals(table: &mut Table, body: &Body<'_>) {
             table.notes.push(note);
         }
     }
-}
-
-/// Leaves out a last row that is labelled as a total, and refuses one that is a total without saying so.
-fn drop_totals(table: &mut Table) -> Result<()> {
-    const WORDS: [&str; 11] = [
-        "total",
-        "totals",
-        "grand total",
-        "sum",
-        "summe",
-        "gesamt",
-        "totale",
-        "somme",
-        "mean",
-        "average",
-        "合计",
-    ];
-    let last = table.rows - 1;
-    let width = table.columns.len();
-    let labelled = (0..width).find_map(|column| match table.cell(last, column) {
-        Cell::Text(offset) => Some((column, table.texts.get(offset))),
-        _ => None,
-    });
-    let is_total = |text: &str| spelling::is_among(text.trim_end_matches(':'), &WORDS);
-    let labelled = labelled.filter(|&(column, text)| {
-        let same =
-            |row| matches!(table.cell(row, column), Cell::Text(offset) if table.texts.get(offset) == text);
-        is_total(text) && !(0..last).any(same)
-    });
-    let adds_up = |column: usize| {
-        let sum: f64 = (0..last).map(|row| table.value(row, column)).filter(|value| value.is_finite()).sum();
-        let differs = (0..last).all(|row| table.value(row, column) != sum);
-        sum != 0.0 && differs && (table.value(last, column) - sum).abs() <= 1e-9 * sum.abs()
-    };
-    let line = format!("{} {}", table.row_noun, table.line(last));
-    if let Some((_, word)) = labelled.filter(|_| last > 0) {
-        table.notes.push(format!("skipped the {} on {line}; --skip-footer 0 keeps it", quote(word)));
-        table.rows = last;
-        table.values.truncate(last * width);
-    } else if table.named && last >= 4 {
-        let numbers = || (0..width).filter(|&column| table.value(last, column).is_finite());
-        if numbers().count() >= 2 && numbers().all(adds_up) {
-            refuse!(
-                "{line} is the sum of the rows above it; --skip-footer 1 leaves it out, --skip-footer 0 keeps it"
-            );
-        }
-    }
-    Ok(())
 }
 
 fn find_kinds(table: &mut Table) {
@@ -182,7 +147,7 @@ fn find_kinds(table: &mut Table) {
             values.into_iter().for_each(|(row, value)| table.values[row * width + column] = value);
             table.notes.push(format!("read true and false in {} as 1 and 0", table.describe(column)));
             Kind::Numbers
-        } else if numbers >= tally.texts {
+        } else if numbers >= tally.texts || is_one_word_among_fractions(table, column, texts.clone()) {
             Kind::Numbers
         } else if texts.take(100).all(|(_, text)| spelling::is_date(text)) {
             Kind::Dates
@@ -190,6 +155,17 @@ fn find_kinds(table: &mut Table) {
             Kind::Text
         };
     }
+}
+
+/// Whether the text is all one word that stands among measurements, which makes it a spelling of a missing value.
+fn is_one_word_among_fractions<'a>(
+    table: &Table,
+    column: usize,
+    mut texts: impl Iterator<Item = (usize, &'a str)>,
+) -> bool {
+    let first = texts.next().map(|(_, text)| text);
+    texts.all(|(_, text)| Some(text) == first)
+        && (0..table.rows).any(|row| table.value(row, column).fract().abs() > 0.0)
 }
 
 /// Marks the columns that are no data: empty ones without a name, and row labels.

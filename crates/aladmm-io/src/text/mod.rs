@@ -2,7 +2,10 @@
 
 mod block;
 mod finish;
+mod footer;
+mod header;
 mod layout;
+mod quick;
 mod sample;
 pub(crate) mod spelling;
 mod split;
@@ -39,26 +42,24 @@ pub(crate) fn read(mut source: Source, origin: Origin, options: &ReadOptions) ->
     let mut layout = layout::find(&head, origin, delimiter, first_line, options)?;
     let mut notes = std::mem::take(&mut layout.notes);
     let mut body = Body::new(&layout, options);
-    let mut batch = vec![head[layout.start..].to_vec()];
+    let (mut parsed, mut unparsed) = (Vec::new(), vec![head[layout.start..].to_vec()]);
     drop(head);
     let threads = options.threads.count();
-    loop {
-        while batch.len() < 2 * threads.min(8) && batch.last().is_none_or(|block| !block.is_empty()) {
-            batch.push(source.next_block()?);
-        }
-        let ended = batch.pop_if(|block| block.is_empty()).is_some();
-        let parse = |bytes: &Vec<u8>| block::parse(bytes, &layout, &body.marks, options);
-        let blocks: Vec<Block> = if threads > 1 && batch.len() > 1 {
-            batch.par_iter().with_min_len(2).map(parse).collect()
-        } else {
-            batch.iter().map(parse).collect()
-        };
-        for (bytes, block) in batch.drain(..).zip(blocks) {
-            body.append(bytes, block)?;
-        }
-        if ended {
-            break;
-        }
+    while !(parsed.is_empty() && unparsed.is_empty()) {
+        // While one batch is parsed, this thread joins the one before it and reads the one after it.
+        let (known, mut blocks) = (body.marks.clone(), Vec::new());
+        let parse = |bytes: &Vec<u8>| block::parse(bytes, &layout, &known, options);
+        let next = rayon::in_place_scope(|scope| {
+            if threads > 1 && unparsed.len() > 1 {
+                scope.spawn(|_| unparsed.par_iter().map(parse).collect_into_vec(&mut blocks));
+            } else {
+                blocks.extend(unparsed.iter().map(parse));
+            }
+            parsed.drain(..).try_for_each(|(bytes, block)| body.append(bytes, block))?;
+            let blocks = std::iter::repeat_with(|| source.next_block()).take(4 * threads.min(4));
+            blocks.take_while(|block| !block.as_ref().is_ok_and(Vec::is_empty)).collect::<Result<Vec<_>>>()
+        })?;
+        parsed.extend(std::mem::replace(&mut unparsed, next).into_iter().zip(blocks));
     }
     if !body.open_record.is_empty() {
         refuse!("line {}: a quote is opened and never closed", body.line + 1);
@@ -124,6 +125,7 @@ struct Body<'a> {
     /// The start of a record whose quotes are still open.
     open_record: Vec<u8>,
     legacy_text: bool,
+    all_finite: bool,
 }
 
 impl<'a> Body<'a> {
@@ -141,6 +143,7 @@ impl<'a> Body<'a> {
             line: layout.line,
             open_record: Vec::new(),
             legacy_text: false,
+            all_finite: true,
         }
     }
 
@@ -176,8 +179,9 @@ impl<'a> Body<'a> {
         self.empty_rows.1 += block.empty_rows.1;
         self.comments += block.comments;
         self.legacy_text |= block.legacy_text;
+        self.all_finite &= block.all_finite;
         self.line += block.lines;
-        self.open_record = bytes.split_off(block.used);
+        self.open_record = bytes[block.used..].to_vec();
         self.check_misfits()
     }
 

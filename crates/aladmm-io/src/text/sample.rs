@@ -4,7 +4,9 @@ use super::spelling;
 use super::split::{Cursor, starts_comment};
 use crate::{Decimal, Delimiter, ReadOptions, limits};
 
+/// A sample ends at this many records, or in a wide table at this many cells.
 const RECORDS: usize = 400;
+const CELLS: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Class {
@@ -51,7 +53,11 @@ impl Record<'_> {
 pub(super) fn records<'a>(head: &'a [u8], delimiter: Delimiter, missing: &[String]) -> Vec<Record<'a>> {
     let mut cursor = Cursor::new(head, delimiter);
     let (mut records, mut rows, mut cells) = (Vec::new(), 0, 0);
-    while !cursor.rest().is_empty() && rows < RECORDS && cells <= limits::TABLE_COLUMNS {
+    while !cursor.rest().is_empty()
+        && rows < RECORDS
+        && (rows < 12 || cells < CELLS)
+        && cells <= limits::TABLE_COLUMNS
+    {
         let (start, line) = (cursor.at, cursor.line);
         cursor.skip_padding();
         let mut record = if starts_comment(cursor.rest()) {

@@ -55,7 +55,7 @@ pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
 }
 
 /// The ASCII twin of a full-width character.
-pub(crate) fn narrow(character: char) -> char {
+fn narrow(character: char) -> char {
     match character {
         '！'..='～' => char::from((u32::from(character) - 0xfee0) as u8),
         other => other,
@@ -141,33 +141,6 @@ fn with_marks(text: &[u8], decimal: u8, thousands: u8, scratch: &mut Vec<u8>) ->
         });
     }
     fast_float2::parse(&scratch).ok()
-}
-
-/// The number such as `-12` or `-12,5` that `bytes` start with, and its length, if it has at most 15 digits.
-///
-/// The digits and the power of ten are then exact, so their quotient is correctly rounded.
-#[inline(always)]
-pub(super) fn short_number(bytes: &[u8], decimal_comma: bool) -> Option<(f64, usize)> {
-    const POWERS: [f64; 16] =
-        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
-    let sign = usize::from(*bytes.first()? == b'-');
-    let (mut at, mut digits) = (sign, 0u64);
-    let mut run = |at: &mut usize| {
-        let start = *at;
-        while let Some(digit @ 0..=9) = bytes.get(*at).map(|byte| byte.wrapping_sub(b'0')) {
-            digits = digits.wrapping_mul(10).wrapping_add(digit.into());
-            *at += 1;
-        }
-        (*at > start).then_some(*at - start)
-    };
-    let (whole, mut decimals) = (run(&mut at)?, 0);
-    if decimal_comma && bytes.get(at) == Some(&b',') {
-        at += 1;
-        decimals = run(&mut at)?;
-    }
-    // The sign goes in without a branch, which random data would mispredict.
-    let signed = |value: f64| f64::from_bits(value.to_bits() | (sign as u64) << 63);
-    (whole + decimals <= 15).then(|| (signed(digits as i64 as f64 / POWERS[decimals]), at))
 }
 
 /// A number as programs write it, in formats that have one spelling.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::quick;
 use crate::Delimiter;
 use crate::source::{decode, line_end, lines};
 
@@ -101,18 +102,49 @@ impl<'a> Cursor<'a> {
         Some(true)
     }
 
-    /// The fast path: takes the next cell if `parse` reads all of it, inside any quotes, as a number. Also tells
-    /// whether the record has another cell.
+    /// The fast path: appends cells for as long as they are plain numbers, and tells whether the record has more.
+    ///
+    /// `marks` has the decimal mark of each remaining column. Where it is not known, only whole numbers are plain.
+    pub(super) fn numbers(&mut self, marks: &[Option<u8>], out: &mut Vec<f64>) -> bool {
+        // A copy stays in registers.
+        let mut cursor = self.clone();
+        // Long numbers come in company, and trying the short way first would be wasted on them.
+        let (mut more, mut short) = (true, true);
+        for &mark in marks {
+            let mut cell = if short { cursor.number(mark, false) } else { None };
+            if cell.is_none() {
+                cursor.skip_padding();
+                let start = cursor.at;
+                cell = cursor.number(mark, mark == Some(b'.'));
+                short = cursor.at - start < 12;
+            }
+            let Some(cell) = cell else { break };
+            out.push(cell.0);
+            more = cell.1;
+            if !more {
+                break;
+            }
+        }
+        *self = cursor;
+        more
+    }
+
+    /// Takes the next cell if all of it, inside any quotes, is a short number or with `long` any that has a point.
     #[inline(always)]
-    pub(super) fn number(&mut self, parse: impl Fn(&[u8]) -> Option<(f64, usize)>) -> Option<(f64, bool)> {
-        let quoted = self.rest().first() == Some(&b'"');
-        let rest = &self.rest()[usize::from(quoted)..];
-        let (value, length) = parse(rest)?;
-        if quoted && rest.get(length) != Some(&b'"') {
+    fn number(&mut self, mark: Option<u8>, long: bool) -> Option<(f64, bool)> {
+        let (bytes, quoted) = match self.rest() {
+            [b'"', inside @ ..] => (inside, true),
+            bytes => (bytes, false),
+        };
+        let (value, length) = if long {
+            fast_float2::parse_partial(bytes).ok().filter(|(value, _): &(f64, _)| !value.is_nan())?
+        } else {
+            quick::number(bytes, mark.filter(|&mark| quoted || mark != self.separator))?
+        };
+        if quoted && bytes.get(length) != Some(&b'"') {
             return None;
         }
-        let more = self.end_cell(self.at + length + 2 * usize::from(quoted))?;
-        Some((value, more))
+        Some((value, self.end_cell(self.at + length + 2 * usize::from(quoted))?))
     }
 
     /// The next cell and whether its record has another, or `None` if the text ends inside its quotes.

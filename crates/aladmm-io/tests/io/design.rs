@@ -56,8 +56,39 @@ fn each_refusal_names_its_flag() {
     assert_refused(design("ab,AB,y\n1,2,3\n", |s| s.target = Some("Ab".into())), &["column 1", "column 2"]);
     assert_refused(design("a,b,y\n1,,3\n2,,4\n", |_| {}), &["\"b\"", "no values"]);
     assert_refused(design("a,y\n1,1\n2,2\nx,3\n", |s| s.one_hot = true), &["line 4", "not a number"]);
+    assert_refused(
+        design("a,y\nlost,1\nlost,2\n0.5,3\n", |s| s.one_hot = true),
+        &["line 2", "--missing", "--categorical"],
+    );
     assert_refused(design("a\n1\n2\n", |_| {}), &["no column", "--rhs"]);
     assert_refused(design("1 2\n3 4\n", |s| s.rhs = read("1\n2\n3\n").ok()), &["2 rows", "3 values"]);
+}
+
+#[test]
+fn a_level_in_the_last_row_is_no_total() {
+    let design = design("a,grade,y\n1,Good,1\n2,Good,5\n3,Average,2\n", |selection| selection.one_hot = true);
+    assert_eq!(design.unwrap().y, [1.0, 5.0, 2.0]);
+}
+
+#[test]
+fn a_grid_says_which_columns_it_left_out() {
+    let grid = read(FLATS).unwrap().into_grid(&["district,2".into()]).unwrap();
+    assert_eq!(grid.names.unwrap(), ["Area", "w", "rent"]);
+    assert_eq!(grid.notes, ["ignored \"District\", \"area code\"", "left out the labels in \"listed\""]);
+}
+
+#[test]
+fn names_match_however_they_are_composed() {
+    for name in ["GRÖSSE", "gro\u{308}ße", "ｇröße"] {
+        assert_eq!(design("Größe,y\n1,2\n", |selection| selection.target = Some(name.into())).unwrap().y, [1.0]);
+    }
+}
+
+#[test]
+fn likely_slips_get_a_note() {
+    let rows: String = (0..10).map(|row| format!("{row},{},{}\n", ["north", "North"][row % 2], row % 3)).collect();
+    let notes = design(&format!("id,a,y\n{rows}"), |selection| selection.one_hot = true).unwrap().notes.concat();
+    assert!(notes.contains("\"id\" counts the rows") && notes.contains("\"North\", \"north\""), "{notes}");
 }
 
 #[test]

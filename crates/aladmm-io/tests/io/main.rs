@@ -24,7 +24,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Data, Error> {
 }
 
 fn grid(bytes: impl AsRef<[u8]>) -> Result<Grid, Error> {
-    read(bytes)?.into_grid()
+    read(bytes)?.into_grid(&[])
 }
 
 fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {

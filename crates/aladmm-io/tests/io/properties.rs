@@ -90,7 +90,7 @@ fn use_every_way(file: &[u8], header: Option<bool>, model: &Model) {
         assert!(design.x.first_non_finite().is_none() && design.y.iter().all(|value| value.is_finite()));
         assert_eq!(aladmm_linop::Operator::rows(&design.x), design.y.len());
     }
-    if let Ok(grid) = open().unwrap().into_grid() {
+    if let Ok(grid) = open().unwrap().into_grid(&[]) {
         assert_eq!(grid.values.len(), grid.rows * grid.cols);
     }
     assert!(open().unwrap().into_matrix().ok().is_none_or(|matrix| matrix.first_non_finite().is_none()));
@@ -128,6 +128,16 @@ proptest! {
         match read((names + &joined(&rows, &separator, cell)).replace('\n', &end)).and_then(|data| data.into_matrix()) {
             Ok(matrix) => prop_assert_eq!(rows_of(&matrix), rows),
             Err(error) => prop_assert!(error.to_string().contains("--decimal"), "{error}"),
+        }
+    }
+
+    /// Enough rows that the fast path sees them, with every length of the whole and the fractional part.
+    #[test]
+    fn decimals_of_any_length_are_rounded_correctly(cells in vec("-?[0-9]{1,10}(\\.[0-9]{1,10})?", 60), comma: bool) {
+        let file = format!("a\n0.5\n{}", cells.join("\n")).replace('.', if comma { "," } else { "." });
+        let values = read_with(file, &options(|o| o.delimiter = Some(aladmm_io::Delimiter::Semicolon)))?.into_grid(&[])?.values;
+        for (value, cell) in values[1..].iter().zip(&cells) {
+            prop_assert_eq!(value.to_bits(), cell.parse::<f64>()?.to_bits(), "{}", cell);
         }
     }
 
@@ -193,7 +203,7 @@ fn truncated_files_never_panic_and_counted_formats_notice() {
         for length in 0..sample.len() {
             use_every_way(&sample[..length], None, &model);
             let is_binary = std::str::from_utf8(&sample).is_err();
-            assert!(!is_binary || read(&sample[..length]).and_then(|data| data.into_grid()).is_err());
+            assert!(!is_binary || read(&sample[..length]).and_then(|data| data.into_grid(&[])).is_err());
         }
     }
 }

@@ -44,6 +44,22 @@ fn ordinary_files_read_as_the_clean_one() {
         format!("sep=;\n{}", CLEAN.replace(',', ";")),
         format!("Trial 7, second run\n\n{CLEAN}"),
         format!("Trial 7,,\n,,\n{CLEAN}\nSource: the lab,,\n"),
+        format!("| {} |\n", CLEAN.trim_end().replace(',', " | ").replace('\n', " |\n| ")).replacen(
+            "|\n",
+            "|\n|---|--:|---|\n",
+            1,
+        ),
+        each_line(&|index, line| format!("{},{line}", ["site", "Oslo", "Lima", "Pune"][index]))
+            + "Total,9,1236,2499\nMean,3,412,833\nMax,7,1234,2500\nSource: the lab,,,\n",
+        format!(
+            "Rate,50,1,2\n{}",
+            each_line(&|index, line| {
+                format!(
+                    "{},{line}",
+                    ["day", "2024-01-01 09:30", "2024-01-01 09:31", "2024-01-01 09:32"][index]
+                )
+            })
+        ) + "provisional,,,\n",
         format!("Exported,2024-03-01\nRows,3\n\n{CLEAN}"),
         format!("# a comment, with \"quotes\n{CLEAN}# 1,2,3\n"),
         format!("# {CLEAN}"),
@@ -93,6 +109,11 @@ fn small_tables_without_names_keep_every_row() {
         ("inf\n", 0, 0),
         ("Trial 7 results\n0.5 1 2 3\n0.7 4 5 9\n", 2, 4),
         ("0 0 0\n0 1 0\n0 0 0\n", 3, 3),
+        ("2024-01-01,NA\n2024-01-02,5\n2024-01-03,6\n2024-01-04,\n", 4, 1),
+        ("2024-01-01,\n2024-01-02,5\n2024-01-03,6\n2024-01-04,7\n", 4, 1),
+        ("2024-01-01 09:30,5\n2024-01-01 09:31,6\n", 2, 1),
+        ("Jan,1\nFeb,2\nMar,\n", 3, 1),
+        ("Ann,1,2\nMax,2,3\n", 2, 2),
         ("#N/A,1\n2,3\n#N/A,4\n", 3, 2),
     ] {
         let shape = grid(file).map_or((0, 0), |table| (table.rows, table.cols));
@@ -106,7 +127,7 @@ fn one_column_may_have_decimal_commas() {
         assert_eq!(grid(file).unwrap().values, [1.5, 2.05, -3.25], "{file:?}");
     }
     let stated = options(|options| options.decimal = Some(Decimal::Comma));
-    assert_eq!(read_with("1,5\n2,5\n", &stated).unwrap().into_grid().unwrap().values, [1.5, 2.5]);
+    assert_eq!(read_with("1,5\n2,5\n", &stated).unwrap().into_grid(&[]).unwrap().values, [1.5, 2.5]);
 }
 
 #[test]
@@ -118,8 +139,11 @@ fn missing_values_have_many_spellings() {
             [false, true, false]
         );
     }
+    let spaced = "a\n1\n\n3\n";
+    assert!(read(spaced).unwrap().notes().concat().contains("--missing"));
+    assert_eq!(read_with(spaced, &options(|options| options.missing = vec![String::new()])).unwrap().rows(), 3);
     let coded = options(|options| options.missing = vec!["-999".into(), "lost".into()]);
-    let values = read_with("a\n1\n-999.0\nlost\n\"\"\n", &coded).unwrap().into_grid().unwrap().values;
+    let values = read_with("a\n1\n-999.0\nlost\n\"\"\n", &coded).unwrap().into_grid(&[]).unwrap().values;
     assert_eq!(values.iter().filter(|value| value.is_nan()).count(), 3);
 }
 
@@ -132,6 +156,11 @@ fn a_header_of_numbers_is_found_or_asked_about() {
         let table = grid(format!("{names}\n{body}")).unwrap();
         assert_eq!((table.rows, table.names.unwrap().join(",")), (5, names.replace('"', "")));
     }
+    let years = grid("country,2020,2021\nChad,1500,90000\nPeru,70,2300\nFiji,40000,12\n").unwrap();
+    assert_eq!((years.rows, years.names.unwrap().join(",")), (3, "2020,2021".into()));
+    assert_refused(read(format!("900,902,904,7\n{body}")), &["line 1", "--header"]);
+    assert_refused(read("0,1,2\n5,3,9\n2,8,4\n7,3,1\n1,9,5\n"), &["line 1", "--header"]);
+    assert!(read("0\n7.15\n7.17\n7.12\n").unwrap().notes()[0].contains("--header"));
     let doubtful = format!("0.1,0.2,0.3,0.4,0.5\n{}", body.replace('\n', ",0.5\n"));
     assert_refused(read(&doubtful), &["line 1", "--header", "--no-header"]);
     for (header, rows) in [(true, 5), (false, 6)] {
@@ -160,6 +189,8 @@ fn ambiguous_and_damaged_tables_are_refused_by_name() {
         ("a,b\n1,2\n3,\"4\n5,6\n", &["line 3", "quote"]),
         ("a;b\n1.234;2\n987;3\n", &["line 2", "1.234", "--decimal"]),
         ("a,b\n\"1,234\",2\n987,3\n", &["line 2", "1,234", "--decimal"]),
+        ("a\tb\n1.234\t2\n987\t3\n", &["line 2", "1.234", "--decimal"]),
+        ("a,b\n5 kg,1\n7 kg,2\n", &["\"a\"", "5 kg"]),
         ("a;b\n0.5;1\n0,5;2\n", &["\"a\"", "line 2", "line 3"]),
         ("a,b\n1,5\n2,6\n3,7\n4,9\n10,27\n", &["line 6", "--skip-footer"]),
         ("PAR1....", &["Parquet"]),
@@ -171,7 +202,7 @@ fn ambiguous_and_damaged_tables_are_refused_by_name() {
 
 #[test]
 fn options_settle_what_is_ambiguous() {
-    let values = |file: &[u8], options| read_with(file, &options).unwrap().into_grid().unwrap().values;
+    let values = |file: &[u8], options| read_with(file, &options).unwrap().into_grid(&[]).unwrap().values;
     let file = b"a;b\n1.234;2\n";
     assert_eq!(values(file, options(|o| o.decimal = Some(Decimal::Point))), [1.234, 2.0]);
     assert_eq!(values(file, options(|o| o.decimal = Some(Decimal::Comma))), [1234.0, 2.0]);
@@ -181,7 +212,7 @@ fn options_settle_what_is_ambiguous() {
     );
     assert_eq!(values(b"1 234\n5 678\n", options(|o| o.delimiter = Some(Delimiter::Tab))), [1234.0, 5678.0]);
     let cyrillic = read_with(b"\xe2\xe5\xf1\n1\n", &options(|o| o.encoding = Some("windows-1251".into())));
-    assert_eq!(cyrillic.unwrap().into_grid().unwrap().names.unwrap(), ["вес"]);
+    assert_eq!(cyrillic.unwrap().into_grid(&[]).unwrap().names.unwrap(), ["вес"]);
 }
 
 #[test]
@@ -204,10 +235,10 @@ fn blocks_join_without_a_seam() {
         // Only the last line shows that the points separate thousands.
         let data = read_with(format!("{file}last;0;0,5"), &options).unwrap();
         assert_eq!(data.labels().unwrap().values[ROWS - 1], format!("row\r\n{};0;0\r\nends", ROWS - 1));
-        let values = data.into_grid().unwrap().values;
+        let values = data.into_grid(&[]).unwrap().values;
         let expected = (0..ROWS).flat_map(|row| [row as f64, (1000 * (1 + row % 900) + row % 1000) as f64]);
         assert!(values.into_iter().eq(expected.chain([0.0, 0.5])));
-        let stray = read_with(format!("{file}last;oops;0,5"), &options).unwrap().into_grid();
+        let stray = read_with(format!("{file}last;oops;0,5"), &options).unwrap().into_grid(&[]);
         assert_refused(stray, &[&format!("line {}", 3 * ROWS + 2), "oops"]);
     }
 }

@@ -54,7 +54,7 @@ fn a_sheet_reads_like_a_table() {
     let file = workbook(&[("Notes", cells("'Read me\n'Made in March")), ("Data", table)]);
     let data = read(file).unwrap();
     assert_eq!(data.labels().unwrap().values, ["2024-01-01", "2024-01-02"]);
-    let table = data.into_grid().unwrap();
+    let table = data.into_grid(&[]).unwrap();
     assert_eq!(table.values, [1.125, 0.5, -2.0, 1234.5]);
     assert_eq!(table.names.unwrap(), ["a \"1\"", "b"]);
 }
@@ -65,7 +65,7 @@ fn two_sheets_of_data_need_a_choice() {
     assert_refused(read(&file), &["--sheet", "First", "Second"]);
     let sheet = |name: &str| read_with(&file, &options(|options| options.sheet = Some(name.into())));
     for name in ["second", "2"] {
-        assert_eq!(sheet(name).unwrap().into_grid().unwrap().values, [3.0, 4.0]);
+        assert_eq!(sheet(name).unwrap().into_grid(&[]).unwrap().values, [3.0, 4.0]);
     }
     assert_refused(sheet("Third"), &["Third", "First"]);
 }

@@ -9,7 +9,7 @@ use aladmm_solver::Status;
 use serde::{Serialize, Serializer};
 
 use crate::outputs::write_rows;
-use crate::report::{Outcome, Report, digits};
+use crate::report::{Outcome, Report, digits, with_share};
 
 pub(super) enum Fitted {
     One(Fit),
@@ -104,11 +104,7 @@ impl Fitted {
     pub(super) fn describe(&self, report: &mut Report, columns: &Columns) {
         const SHOWN: usize = 30;
         let fit = self.chosen();
-        let share = match fit.alpha / fit.alpha_max {
-            share if share > 0.0 && share.is_finite() => format!(", {} of alpha_max", digits(share, 3)),
-            _ => String::new(),
-        };
-        report.field("alpha", format!("{}{share}", digits(fit.alpha, 6)));
+        report.field("alpha", with_share(fit.alpha, fit.alpha_max, "alpha_max"));
         if let Self::Validated(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, .. }) = self {
             let at = alphas.iter().position(|&alpha| alpha == fit.alpha).unwrap_or(0);
             let (mse, se, folds) = (digits(mse[at], 6), digits(se[at], 3), fold_mse.len());
@@ -125,7 +121,7 @@ impl Fitted {
             let row = |(_, fit): (usize, &Fit)| {
                 [digits(fit.alpha, 4), fit.nonzeros().len().to_string(), digits(fit.objective, 6), format!("{:.1e}", fit.gap)]
             };
-            return report.table(["alpha", "nonzeros", "objective", "gap"], shown.map(row).collect(), fits.len());
+            return report.table(["alpha", "nonzeros", "objective", "gap"], shown.map(row).collect(), fits.len(), "-o FILE.csv");
         }
         let mut nonzeros = fit.nonzeros().to_vec();
         nonzeros.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
@@ -134,7 +130,7 @@ impl Fitted {
         let names = names_at(columns, &nonzeros.iter().map(|nonzero| nonzero.0).collect::<Vec<_>>());
         let rows = names.into_iter().zip(nonzeros).map(|(name, (_, value))| [name, digits(value, 6)]);
         let rows = [["(intercept)".into(), digits(fit.intercept, 6)]].into_iter().chain(rows).collect();
-        report.table(["feature", "coef"], rows, 1 + fit.nonzeros().len());
+        report.table(["feature", "coef"], rows, 1 + fit.nonzeros().len(), "-o FILE.csv");
     }
 
     pub(super) fn details<'a>(

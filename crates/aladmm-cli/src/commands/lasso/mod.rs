@@ -110,7 +110,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         !args.one_se || args.cv.is_some() || args.path.is_none(),
         "--one-se chooses by cross-validation, so with --path it needs --cv"
     );
-    let mut outputs = Outputs::beside([&args.data].into_iter().chain(&args.rhs))?;
+    let mut outputs = Outputs::beside([&args.data].into_iter().chain(&args.rhs), args.common.json)?;
     let files = outputs.claim_all("-o", &args.output, &[Format::Json, Format::Csv, Format::Npy])?;
     let picture = outputs.claim_plot(args.solving.plot.as_deref())?;
 
@@ -133,7 +133,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         let start = Instant::now();
         fit(args, &design, settings, control).map(|fitted| (fitted, preparing + start.elapsed()))
     });
-    let (fitted, elapsed) = fitted.map_err(with_flag)?;
+    let (fitted, elapsed) = fitted.map_err(|error| with_flag(error, &input.file))?;
     let Design { columns, dropped_rows, x, y, .. } = design;
     drop(x);
     let (chosen, outcome) = (fitted.chosen(), fitted.outcome(elapsed));
@@ -147,26 +147,23 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     fitted.describe(&mut report, &columns);
     for output in &files {
         match output.format {
-            Format::Csv => report.write(&output.file, |out| fitted.write_csv(out, &columns))?,
-            Format::Npy => report.write(&output.file, |out| match &fitted {
+            Format::Csv => report.write(output, |out| fitted.write_csv(out, &columns))?,
+            Format::Npy => report.write(output, |out| match &fitted {
                 Fitted::Path(fits) => write_npy(out, &[fits.len(), coef.len()], fits.iter().flat_map(lasso::Fit::coef)),
                 _ => write_npy(out, &[coef.len()], coef.iter().copied()),
             })?,
             _ => {
                 let model = Model::new(columns.clone(), coef.clone(), chosen.intercept, chosen.alpha, args.l1_ratio);
                 let model = model.with_context(|| format!("the fit is {}, and cannot be stored", outcome.status))?;
-                report.write(&output.file, |out| model.write(out))?;
+                report.write(output, |out| model.write(out))?;
             }
         }
     }
-    if let Some(picture) = picture {
-        let charts = match &fitted {
+    report.plot(picture, || match &fitted {
             Fitted::One(_) => plot::convergence(&history, outcome.error, settings.tol),
             Fitted::Path(fits) => vec![charts::path(fits, &columns)],
             Fitted::Validated(validation) => vec![charts::cross_validation(validation)],
-        };
-        report.write(&picture.file, |out| plot::write(out, picture.format, &charts))?;
-    }
+    })?;
     report.finish(args.common.json, &fitted.details(&columns, &coef, &target, y.len(), dropped_rows))
 }
 

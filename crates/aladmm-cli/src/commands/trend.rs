@@ -1,0 +1,119 @@
+//! `aladmm trend`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use aladmm_io::{Data, Labels, write_npy};
+use aladmm_models::signal::{Trend, TrendFilter};
+use aladmm_solver::Settings;
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::flags::{Common, Solving, with_flag};
+use crate::outputs::{Format, Outputs, write_columns};
+use crate::plot::{COLORS, Chart, GREY, Mark, Series};
+use crate::report::{Input, Report, counted, digits, row_label, with_share};
+use crate::watch::watch;
+
+const AFTER_HELP: &str = "\
+Examples:
+  aladmm trend sales.csv --lambda-ratio 0.01 --plot trend.svg   a broken line
+  aladmm trend sales.csv --order 0 --lambda 50 -o steps.csv     steps
+  aladmm trend houses.csv --column price --order 2              one column of several";
+
+/// Fit steps, a broken line or a spline to a series, by trend filtering
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP, allow_negative_numbers = true)]
+pub(crate) struct Args {
+    /// A table, .xlsx or .npy with evenly spaced values, or - for standard input; a missing value is a gap
+    series: PathBuf,
+    /// The column, by name or 1-based number [default: the only one of numbers]
+    #[arg(long, value_name = "COLUMN", alias = "target")]
+    column: Option<String>,
+    /// The degree of the pieces: 0 steps, 1 lines, 2 parabolas, 3 cubics
+    #[arg(long, value_name = "K", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    order: u8,
+    /// The weight of the penalty; more gives fewer knots
+    #[arg(long, value_name = "L", conflicts_with = "lambda_ratio")]
+    lambda: Option<f64>,
+    /// Lambda as a share of lambda_max, the least at which there is no knot
+    #[arg(long, value_name = "R", default_value_t = 0.01)]
+    lambda_ratio: f64,
+    /// Write the trend to this .csv, .npy or .json file, or - for CSV on standard output; may be repeated
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Vec<PathBuf>,
+    #[command(flatten)]
+    solving: Solving,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Serialize)]
+struct Details<'a> {
+    order: u8,
+    lambda: f64,
+    lambda_max: f64,
+    rows: usize,
+    missing: usize,
+    knots: &'a [usize],
+    signal: &'a [f64],
+}
+
+pub(crate) fn run(args: &Args) -> Result<ExitCode> {
+    let options = args.common.start()?;
+    let settings = args.solving.settings(Settings::default(), &args.common)?;
+    let mut outputs = Outputs::beside([&args.series], args.common.json)?;
+    let files = outputs.claim_all("-o", &args.output, &[Format::Csv, Format::Npy, Format::Json])?;
+    let picture = outputs.claim_plot(args.solving.plot.as_deref())?;
+    let data = Data::read(&args.series, &options)?;
+    let (input, labels) = (Input::of(&data), data.labels());
+    let series = data.into_series(args.column.as_deref())?;
+    let (name, values) = (series.name.as_deref().unwrap_or("value"), &series.values[..]);
+    let labels = labels.filter(|labels| labels.values.len() == values.len());
+
+    let filter = match args.lambda {
+        Some(lambda) => TrendFilter::new(args.order.into(), lambda),
+        None => TrendFilter::with_ratio(args.order.into(), args.lambda_ratio),
+    };
+    let (trend, _) =
+        watch(&args.solving, settings.tol, |control| filter.with_settings(settings).fit_with(values, control));
+    let trend = trend.map_err(|error| with_flag(error, &input.file))?;
+    let Trend { lambda, lambda_max, ref knots, ref signal, .. } = trend;
+    let missing = values.iter().filter(|value| value.is_nan()).count();
+
+    let mut report = Report::new(input);
+    report.field("series", format!("{name}, {}, {missing} missing", counted(values.len(), "point")));
+    report.outcome(trend.summary.into());
+    report.field("lambda", with_share(lambda, lambda_max, "lambda_max"));
+    report.field("knots", format!("{}, of order {}", knots.len(), args.order));
+    if !knots.is_empty() {
+        let row = |&at: &usize| [row_label(labels.as_ref(), at), digits(signal[at], 6)];
+        report.table(["knot", "trend"], knots.iter().take(20).map(row).collect(), knots.len(), "--json");
+    }
+    let details = Details { order: args.order, lambda, lambda_max, rows: values.len(), missing, knots, signal };
+    for output in &files {
+        report.write(output, |out| match output.format {
+            Format::Json => report.json(out, &details),
+            Format::Npy => write_npy(out, &[signal.len()], signal.iter().copied()),
+            _ => write_columns(out, labels.as_ref(), &[(name, values), ("trend", signal)]),
+        })?;
+    }
+    report.plot(picture, || vec![chart(name, values, &trend, labels)])?;
+    report.finish(args.common.json, &details)
+}
+
+fn chart(name: &str, values: &[f64], trend: &Trend, labels: Option<Labels>) -> Chart {
+    let points = |values: &[f64]| values.iter().zip(1..).map(|(&value, row)| (f64::from(row), value)).collect();
+    let mut series = vec![
+        Series::named(name, GREY, Mark::Dots(points(values))),
+        Series::named("trend", COLORS[0], Mark::Line(points(&trend.signal))),
+    ];
+    // Many knots would hide the line.
+    if (1..=60).contains(&trend.knots.len()) {
+        let knots = trend.knots.iter().map(|&at| ((at + 1) as f64, trend.signal[at])).collect();
+        series.push(Series::named("knots", COLORS[1], Mark::Dots(knots)));
+    }
+    let (x_label, x_names) = labels.map_or(("row".into(), Vec::new()), |labels| (labels.name, labels.values));
+    let title = format!("Trend at lambda {}", digits(trend.lambda, 4));
+    Chart { title, x_label, x_names, y_label: name.into(), series, ..Chart::default() }
+}

@@ -1,0 +1,65 @@
+use serde_json::Value;
+
+use crate::{Folder, assert_close, assert_keys, numbers};
+
+/// The soft-threshold of (3, −0.5) at 1.
+pub(crate) const SHRINK: &str =
+    "A = -1\nB = 1\nrhs = 0\n[f]\nkind = 'squared_l2'\ncenter = [3, -0.5]\n[g]\nkind = 'l1'\n";
+
+#[test]
+fn the_answer_is_in_the_object_and_in_the_files() {
+    let folder = Folder::new();
+    folder.write("p.toml", SHRINK);
+    let answer = folder.json("solve p.toml --tol 1e-10 -o s.json -o s.csv");
+    assert_keys(&answer, "x y multiplier certificate");
+    assert_close(&numbers(&answer["y"]), &[2.0, 0.0], 1e-5);
+    assert_close(&[answer["objective"].as_f64().unwrap()], &[2.625], 1e-8);
+    assert_eq!(serde_json::from_str::<Value>(&folder.read("s.json")).unwrap(), answer);
+    assert!(folder.read("s.csv").contains(&format!("\ny,1,{}\n", answer["y"][0])));
+    assert_eq!(
+        folder.run_with_input("solve - --tol 1e-10 -o -", SHRINK.as_bytes()).stdout,
+        folder.read("s.csv")
+    );
+}
+
+#[test]
+fn the_shipped_problems_are_solved() {
+    let folder = Folder::new();
+    for name in ["compressed-sensing", "dantzig-selector", "constrained-least-squares", "matrix-completion"] {
+        assert_eq!(folder.json(&format!("solve {name}.toml"))["status"], "solved");
+    }
+}
+
+#[test]
+fn what_is_not_solved_exits_with_3() {
+    let folder = Folder::new();
+    let answer =
+        folder.unsolved("solve dantzig-selector.toml --method linearized --max-iter 2", "max_iterations");
+    assert_eq!(answer["iterations"], 2);
+    folder.unsolved("solve dantzig-selector.toml --time-limit 0", "time_limit");
+    folder.write(
+        "p.toml",
+        "A = 1\nB = 1\nrhs = [5]\n[f]\nkind = 'box'\nupper = 1\n[g]\nkind = 'box'\nupper = 1\n",
+    );
+    assert!(!folder.unsolved("solve p.toml", "infeasible")["certificate"].is_null());
+}
+
+#[test]
+fn faults_are_refused_by_name() {
+    let folder = Folder::new();
+    folder.write("p.toml", format!("{SHRINK}wieght = 2"));
+    folder.refuse("solve p.toml", &["p.toml", "[g]", "wieght"]);
+    folder.refuse("solve nowhere.toml", &["nowhere.toml"]);
+    for flag in [
+        "--tol 0",
+        "--tol nan",
+        "--max-iter 0",
+        "--time-limit -1",
+        "--sigma 2",
+        "--beta -1",
+        "--method best",
+        "--threads 0",
+    ] {
+        folder.refuse(&format!("solve dantzig-selector.toml {flag}"), &[flag.split(' ').next().unwrap()]);
+    }
+}

@@ -1,0 +1,314 @@
+//! Which of a table's first rows names its columns, and which is the first row of data.
+
+use std::collections::HashSet;
+
+use super::sample::{self, Class, Record};
+use super::spelling::{is_date, is_missing};
+use crate::Delimiter;
+use crate::error::{Result, counted, refuse};
+
+/// What the body of the table looks like.
+pub(super) struct Shape {
+    pub(super) width: usize,
+    /// The usual number of cells, empty ones at the end included.
+    pub(super) length: usize,
+    numeric: Vec<bool>,
+    /// The first column of dates.
+    dates: Option<usize>,
+}
+
+impl Shape {
+    pub(super) fn of(rows: &[&Record<'_>]) -> Self {
+        let length = sample::usual_length(rows);
+        let usual: Vec<_> = rows.iter().filter(|row| row.cells.len() == length).collect();
+        let body = &usual[usual.len() / 2..];
+        let count =
+            |column, wanted: fn(Class) -> bool| body.iter().filter(|row| wanted(row.class(column))).count();
+        let numeric = (0..length)
+            .map(|j| {
+                count(j, |class| matches!(class, Class::Number(_))) > count(j, |class| class == Class::Text)
+            })
+            .collect();
+        let is_dated =
+            |row: &Record<'_>, j: usize| row.class(j) == Class::Text && is_date(&row.cells[j].text);
+        let dates = (0..length).find(|&j| 2 * body.iter().filter(|row| is_dated(row, j)).count() > body.len());
+        Self { width: usual.iter().map(|row| row.filled).max().unwrap_or(0), length, numeric, dates }
+    }
+
+    fn fits(&self, row: &Record<'_>) -> bool {
+        row.cells.len() >= self.width && row.filled <= self.width
+    }
+
+    /// How many numbers and how many texts `row` has in the columns of numbers.
+    fn tally(&self, row: &Record<'_>) -> (usize, usize) {
+        let classes = || (0..self.length).filter(|&j| self.numeric[j]).map(|j| row.class(j));
+        let numbers = classes().filter(|class| matches!(class, Class::Number(_))).count();
+        (numbers, classes().filter(|&class| class == Class::Text).count())
+    }
+
+    fn is_data(&self, row: &Record<'_>) -> bool {
+        // A title padded with separators has its only text in the first column, which may be one of text.
+        let (numbers, texts) = self.tally(row);
+        let is_spelt_missing = |text: &str| !text.is_empty() && is_missing(text);
+        let says_missing =
+            || (0..self.width).any(|j| self.numeric[j] && is_spelt_missing(&row.cells[j].text));
+        let is_word = |text: &str| !text.contains(|c: char| c.is_ascii_digit());
+        let undated = self.dates.is_some_and(|j| row.class(j) == Class::Text && is_word(&row.cells[j].text));
+        self.fits(row) && texts == 0 && !undated && (numbers > 0 || row.text_count() == 0 || says_missing())
+    }
+
+    /// Whether `row` has its date, so that it is a row even if all its numbers are missing.
+    fn is_dated(&self, row: &Record<'_>) -> bool {
+        self.fits(row) && self.dates.is_some_and(|j| is_date(&row.cells[j].text))
+    }
+
+    /// Whether `row` is one cell short, as R writes the names above rows that start with a label.
+    pub(super) fn lacks_label(&self, row: &Record<'_>) -> bool {
+        let has_names = row.text_count() > 0 || row.cells[0].quoted;
+        has_names && row.cells.len() + 1 == self.length && row.filled < self.width
+    }
+}
+
+pub(super) struct Finder<'a> {
+    pub(super) rows: &'a [&'a Record<'a>],
+    pub(super) shape: &'a Shape,
+    pub(super) delimiter: Delimiter,
+    pub(super) first_line: usize,
+}
+
+impl Finder<'_> {
+    fn line(&self, index: usize) -> usize {
+        self.first_line + self.rows[index].line + 1
+    }
+
+    /// The index of the row of names, if there is one, and of the first row of data.
+    pub(super) fn header(&self, stated: Option<bool>) -> Result<(Option<usize>, usize)> {
+        let Self { rows, shape, .. } = *self;
+        let data = rows.iter().position(|row| shape.is_data(row) && !self.is_rule(row));
+        let Some(data) = data.filter(|_| shape.numeric.contains(&true)) else {
+            // Without a clean row of numbers to go by, the first row that spans the table names it.
+            let spans = |row: &&Record<'_>| row.filled >= shape.width || shape.lacks_label(row);
+            let first = rows.iter().position(spans).unwrap_or(0);
+            let named = stated.unwrap_or(rows[first].text_count() > rows[first].numbers().count());
+            return Ok(if named { (Some(first), first + 1) } else { (None, first) });
+        };
+        let candidate = self.fullest_row(data);
+        if let Some(index) = candidate {
+            if stated == Some(false) {
+                return Ok((None, index));
+            }
+            if stated.is_none() {
+                self.check_names(index, data)?;
+            }
+            let units = rows[index + 1..data].iter().take_while(|row| self.is_units(row)).count();
+            return Ok((candidate, index + 1 + units));
+        }
+        if stated.map_or_else(|| self.numbers_are_names(data), Ok)? {
+            return Ok((Some(data), data + 1));
+        }
+        // What stands above a table without names must be prose. A damaged row goes on to get its own error.
+        let damaged = |row: &&Record<'_>| row.numbers().count() > row.text_count() || shape.is_dated(row);
+        let first = data - rows[..data].iter().rev().take_while(|row| damaged(row)).count();
+        if let Some(above) =
+            first.checked_sub(1).filter(|_| stated.is_none() && self.delimiter != Delimiter::Space)
+        {
+            let names = rows[above].text_count();
+            if names > 1 && 2 * names > shape.width {
+                let line = self.line(above);
+                refuse!(
+                    "line {line} has {names} names, but the rows below it have {}; mend it, or pass over it with \
+                     --skip-rows {line}",
+                    counted(shape.width, "cell")
+                );
+            }
+        }
+        Ok((None, first))
+    }
+
+    /// Of the rows above `data` that could name the columns, the one with the most different names.
+    fn fullest_row(&self, data: usize) -> Option<usize> {
+        let Self { rows, shape, .. } = *self;
+        let used = (0..shape.width)
+            .filter(|&j| rows[data..].iter().any(|row| row.class(j) != Class::Missing))
+            .count();
+        let labels = || {
+            let mut seen = HashSet::new();
+            rows[data..].iter().all(|row| {
+                let label = &row.cells[0];
+                (label.quoted || !matches!(label.class, Class::Number(value) if value.fract() != 0.0))
+                    && seen.insert(&label.text)
+            })
+        };
+        let score = |index: usize| {
+            let row = rows[index];
+            let names = row.cells.iter().map(|cell| &cell.text).filter(|name| !name.is_empty());
+            let count = names.clone().count();
+            let spans = if shape.lacks_label(row) {
+                (count > 1 || row.cells[0].quoted) && labels()
+            } else {
+                row.cells.len() >= shape.width
+                    && row.filled <= shape.length
+                    && (count > 1 || row.filled >= used)
+            };
+            // A title has an empty line below it more often than names do, and in one column it comes first.
+            let adjoins = rows[index + 1].line == row.line + 1;
+            let order = if used == 1 && self.is_units(row) { index as isize } else { -(index as isize) };
+            let wordy = 2 * row.text_count() > count;
+            (spans && 2 * count >= used).then(|| {
+                let distinct = names.collect::<HashSet<_>>().len();
+                (2 * count > used + 1 && wordy, distinct, adjoins, order)
+            })
+        };
+        (0..data).filter_map(|index| Some((score(index)?, index))).max().map(|(_, index)| index)
+    }
+
+    /// Whether a row below the names holds units or more names, and so is no damaged row of data.
+    fn is_units(&self, row: &Record<'_>) -> bool {
+        let mut texts = row.cells.iter().filter(|cell| cell.class == Class::Text);
+        let has_word = texts.any(|cell| !cell.text.contains(|c: char| c.is_ascii_digit()));
+        (self.shape.tally(row).0 == 0 && has_word) || self.is_rule(row)
+    }
+
+    /// Whether `row` is the line that Markdown draws below the names.
+    fn is_rule(&self, row: &Record<'_>) -> bool {
+        let is_dashes = |text: &str| text.bytes().all(|byte| matches!(byte, b'-' | b':'));
+        self.delimiter == Delimiter::Pipe && row.cells.iter().all(|cell| is_dashes(&cell.text))
+    }
+
+    /// Whether a single column starts with a 0 that may be the name that pandas gives it.
+    pub(super) fn is_lone_zero(&self, index: usize) -> bool {
+        self.shape.width == 1 && self.rows[index].cells[0].text == "0" && {
+            let signs = self.signs(index, index + 1);
+            signs.whole || signs.far
+        }
+    }
+
+    /// Refuses a row of mostly numbers that may as well be data with a stray word.
+    fn check_names(&self, index: usize, data: usize) -> Result<()> {
+        let row = self.rows[index];
+        let numbers = row.numbers().count();
+        let signs = self.signs(index, data);
+        let fractions = row.numbers().any(|(_, value)| value.fract() != 0.0);
+        let named = numbers == 0
+            || self.shape.lacks_label(row)
+            || (!fractions && numbers <= self.shape.tally(row).1 && numbers < row.text_count())
+            || signs.quoted
+            || signs.years
+            || (signs.ordered && (signs.even || signs.far || signs.whole));
+        if !named {
+            refuse!(
+                "line {} has both numbers and text; pass --header if it names the columns, or --no-header if it is data",
+                self.line(index)
+            );
+        }
+        Ok(())
+    }
+
+    /// Whether the first row of numbers is a header, such as wavelengths or the 0, 1, 2 that pandas writes.
+    fn numbers_are_names(&self, index: usize) -> Result<bool> {
+        let (row, below) = (self.rows[index], &self.rows[index + 1..]);
+        let signs = self.signs(index, index + 1);
+        let count = row.numbers().count();
+        let counts_up = row.numbers().enumerate().all(|(place, (_, value))| value == place as f64);
+        let corner = row.cells[0].text.is_empty()
+            && below.iter().enumerate().all(|(place, row)| match row.class(0) {
+                Class::Number(value) => value == place as f64 || value == (place + 1) as f64,
+                class => class == Class::Text,
+            });
+        if signs.quoted || below.len() < 2 {
+            return Ok(signs.quoted);
+        }
+        let certain = signs.years
+            || (corner && (count > 1 || counts_up))
+            || (signs.far && (signs.even || count >= 8 || (count >= 3 && signs.whole)))
+            || (counts_up && signs.whole && count >= 3 && below.len() >= 4);
+        if signs.ordered && certain {
+            return Ok(true);
+        }
+        let doubtful = if signs.ordered {
+            (signs.even && (count >= 5 || signs.whole || counts_up))
+                || (signs.far && count >= 4)
+                || (signs.whole
+                    && below.len() >= 8
+                    && (((counts_up || signs.far) && count >= 2) || count >= 6))
+        } else {
+            signs.far && signs.nearly_ordered && (signs.whole || count >= 8)
+        };
+        if doubtful && below.len() >= 4 {
+            refuse!(
+                "line {} may name the columns by numbers, or be data; pass --header or --no-header",
+                self.line(index)
+            );
+        }
+        Ok(false)
+    }
+
+    fn signs(&self, index: usize, data: usize) -> Signs {
+        let row = self.rows[index];
+        let below = &self.rows[data..];
+        let steps = |row: &Record<'_>| {
+            let values: Vec<f64> = row.numbers().map(|(_, value)| value).collect();
+            values.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>()
+        };
+        let even = |row: &Record<'_>| {
+            let steps = steps(row);
+            steps.len() > 1 && steps.iter().all(|step| (step - steps[0]).abs() < 0.02 * steps[0].abs())
+        };
+        let far = |&(column, value): &(usize, f64)| {
+            let others = below.iter().filter_map(|row| match row.class(column) {
+                Class::Number(value) => Some(value),
+                _ => None,
+            });
+            let (low, high) =
+                others.fold((f64::INFINITY, f64::NEG_INFINITY), |(l, h), v| (l.min(v), h.max(v)));
+            low < high && (value - high).max(low - value) > 2.0 * (high - low)
+        };
+        let whole = |row: &Record<'_>| row.numbers().all(|(_, value)| value.fract() == 0.0);
+        let quoted = |row: &Record<'_>| row.numbers().all(|(column, _)| row.cells[column].quoted);
+        let bare =
+            |row: &Record<'_>| row.numbers().all(|(column, _)| !row.cells[column].text.contains(['.', ',']));
+        let own = steps(row);
+        let rising = own.iter().filter(|&&step| step > 0.0).count();
+        let years = |row: &Record<'_>| {
+            let is_year = |value: f64| value.fract() == 0.0 && (1800.0..2200.0).contains(&value);
+            row.numbers().all(|(_, value)| is_year(value))
+        };
+        Signs {
+            nearly_ordered: own.len() >= 3
+                && rising.min(own.len() - rising) <= 1 + own.len() / 10
+                && !own.contains(&0.0),
+            years: !own.is_empty()
+                && own.iter().all(|&step| step == own[0] && step.abs() == 1.0)
+                && years(row)
+                && !below.iter().any(|row| years(row)),
+            ordered: own.iter().all(|&step| step > 0.0) || own.iter().all(|&step| step < 0.0),
+            even: even(row) && !below.iter().any(|row| even(row)),
+            far: below.len() >= 3 && 4 * row.numbers().filter(far).count() >= 3 * row.numbers().count(),
+            whole: whole(row)
+                && bare(row)
+                && 10 * below.iter().filter(|row| whole(row)).count() < below.len(),
+            quoted: !own.is_empty()
+                && quoted(row)
+                && !below.is_empty()
+                && !below.iter().any(|row| quoted(row)),
+        }
+    }
+}
+
+/// How the numbers of a row stand out from the rows below it.
+struct Signs {
+    /// They rise or fall throughout.
+    ordered: bool,
+    /// They do so but for a few, such as the name of the target or the seam between two detectors.
+    nearly_ordered: bool,
+    /// They alone are successive years.
+    years: bool,
+    /// They alone are evenly spaced.
+    even: bool,
+    /// They lie far outside their columns' range.
+    far: bool,
+    /// They alone are whole.
+    whole: bool,
+    /// They alone are in quotes.
+    quoted: bool,
+}
