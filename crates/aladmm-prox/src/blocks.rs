@@ -7,7 +7,7 @@ use aladmm_linop::{Entries, Operator, Threads};
 
 use crate::error::{Error, Result};
 use crate::values::part;
-use crate::{Function, QuadraticForm};
+use crate::{Function, Piecewise, QuadraticForm};
 
 /// h₁(v₁) + h₂(v₂) + …, where v₁, v₂, … are consecutive blocks of v.
 #[derive(Clone)]
@@ -89,6 +89,10 @@ impl Function for Blocks<'_> {
             diagonal.extend((0..at.len()).map(|i| entries.at(i)));
         }
         QuadraticForm::diagonal(diagonal, linear)
+    }
+
+    fn as_piecewise(&self, terms: &mut [Piecewise]) -> bool {
+        self.each().all(|(at, h)| h.as_piecewise(&mut terms[at]))
     }
 
     fn is_indicator(&self) -> bool {

@@ -19,6 +19,37 @@ impl QuadraticForm<'_> {
     }
 }
 
+/// `curvature` v² / 2 + `slope` v + `jump` max(0, v − `kink`) between two bounds, up to a constant.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Piecewise {
+    /// The least v, by default −∞.
+    pub lower: f64,
+    /// The largest v, by default ∞.
+    pub upper: f64,
+    /// The second derivative, never negative.
+    pub curvature: f64,
+    /// The linear coefficient left of the kink.
+    pub slope: f64,
+    /// Where the slope jumps. It may lie outside the bounds.
+    pub kink: f64,
+    /// By how much the slope jumps, never negative.
+    pub jump: f64,
+}
+
+impl Default for Piecewise {
+    fn default() -> Self {
+        Self {
+            lower: f64::NEG_INFINITY,
+            upper: f64::INFINITY,
+            curvature: 0.0,
+            slope: 0.0,
+            kink: 0.0,
+            jump: 0.0,
+        }
+    }
+}
+
 /// A closed, proper, convex function h. A constraint set is a function that is infinite outside it.
 ///
 /// Your own function implements [`Function::value`] and [`Function::prox`]. The other methods let solvers do more,
@@ -64,6 +95,11 @@ pub trait Function: Send + Sync {
     /// h on vectors of this length as a quadratic, if it is one everywhere. Zero and linear functions count.
     fn as_quadratic(&self, _length: usize) -> Option<QuadraticForm<'_>> {
         None
+    }
+
+    /// Returns true and fills in `terms`, which start as defaults, if h is a sum of one such term for each entry.
+    fn as_piecewise(&self, _terms: &mut [Piecewise]) -> bool {
+        false
     }
 
     /// Whether h is zero on all of its domain.
@@ -121,6 +157,7 @@ macro_rules! forward_function {
                 conjugate(u: &[f64]) -> Option<f64>;
                 clamp_slope(u: &mut [f64]) -> ();
                 as_quadratic(length: usize) -> Option<$crate::QuadraticForm<'_>>;
+                as_piecewise(terms: &mut [$crate::Piecewise]) -> bool;
                 is_indicator() -> bool;
                 mark_pinned(pinned: &mut [bool]) -> ();
                 curvature(v: &[f64], out: &mut [f64]) -> bool;

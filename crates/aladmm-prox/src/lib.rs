@@ -31,7 +31,7 @@ pub use aladmm_linop::{Entries, Threads};
 pub use blocks::Blocks;
 pub use custom::Custom;
 pub use error::Error;
-pub use function::{Function, QuadraticForm};
+pub use function::{Function, Piecewise, QuadraticForm};
 pub use norms::{GroupL2, L2, LInf, Nuclear, SortedL1, TotalVariation};
 pub use quadratic::Quadratic;
 pub use rules::{Conjugate, Transformed};

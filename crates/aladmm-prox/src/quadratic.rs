@@ -159,6 +159,9 @@ fn is_semidefinite(scaled: &System, row_sums: &[f64]) -> bool {
         return true; // Diagonally dominant.
     }
     let shift: Vec<f64> = row_sums.iter().map(|sum| WRITTEN_ERROR * sum).collect();
+    if let Some(definite) = scaled.is_definite_if_small(&shift) {
+        return definite;
+    }
     if let Some(symbolic) = scaled.symbolic((20 * scaled.entry_count()).max(4_000_000)) {
         return scaled.factorize(symbolic, shift.into_iter(), &mut Vec::new(), Threads::ONE);
     }

@@ -8,7 +8,7 @@ use aladmm_linop::{Entries, Scaled, Threads, with_scratch};
 use crate::error::{Error, Result};
 use crate::norms::offset;
 use crate::values::{FINITE, POSITIVE, Values};
-use crate::{Function, QuadraticForm};
+use crate::{Function, Piecewise, QuadraticForm};
 
 /// Lends `task` the steps changed by `change`.
 fn with_steps(step: Entries<'_>, change: impl Fn(f64) -> f64, task: impl FnOnce(Entries<'_>)) {
@@ -141,6 +141,22 @@ impl Function for Transformed<'_> {
             hessian: Box::new(Scaled::by_rows(hessian, vec![self.scale; length]).ok()?),
             linear,
         })
+    }
+
+    fn as_piecewise(&self, terms: &mut [Piecewise]) -> bool {
+        let known = self.inner.as_piecewise(terms);
+        for (i, term) in terms.iter_mut().enumerate() {
+            let shift = self.shift.at(i);
+            *term = Piecewise {
+                lower: term.lower + shift,
+                upper: term.upper + shift,
+                curvature: self.scale * term.curvature,
+                slope: self.scale * (term.slope - term.curvature * shift) + self.linear.at(i),
+                kink: term.kink + shift,
+                jump: self.scale * term.jump,
+            };
+        }
+        known
     }
 
     fn is_indicator(&self) -> bool {

@@ -190,6 +190,25 @@ impl System {
         }
     }
 
+    /// Whether S + diag(`shift`) is positive definite, if a dense Cholesky costs less than ordering a sparse one.
+    pub(crate) fn is_definite_if_small(&self, shift: &[f64]) -> Option<bool> {
+        let n = shift.len();
+        if n * n > 40 * self.entry_count() || n > 128 {
+            return None;
+        }
+        let mut factor = vec![0.0; n * n];
+        Some((0..n).all(|j| {
+            let (done, column) = factor.split_at_mut(j * n);
+            self.upper.column(j).for_each(|(i, value)| column[i] = value);
+            for (i, earlier) in done.chunks(n).enumerate() {
+                column[i] = (column[i] - dot(&earlier[..i], &column[..i])) * earlier[i];
+            }
+            let pivot = column[j] + shift[j] - dot(&column[..j], &column[..j]);
+            column[j] = pivot.sqrt().recip();
+            pivot > 0.0
+        }))
+    }
+
     /// Factorises S + diag(`shift`) into `factor`, and tells whether that is positive definite.
     pub(crate) fn factorize(
         &self,

@@ -3,6 +3,7 @@
 use aladmm_linop::vector::norm;
 use aladmm_linop::{Entries, Threads, with_scratch};
 
+use super::vector::larger;
 use super::{Euclidean, Norm, Penalty, centered_kind};
 use crate::error::Result;
 use crate::function::tie_all;
@@ -60,7 +61,7 @@ impl Norm for Groups {
     }
 
     fn dual_norm(&self, u: &[f64]) -> f64 {
-        self.fold_norms(u, f64::max)
+        self.fold_norms(u, larger)
     }
 
     fn shrink(&self, d: &mut [f64], weight: f64, step: Entries<'_>, threads: Threads) {

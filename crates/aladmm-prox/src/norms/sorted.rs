@@ -4,6 +4,7 @@ use std::sync::Mutex;
 
 use aladmm_linop::{Entries, Threads};
 
+use super::vector::larger;
 use super::{Norm, Penalty, centered_kind};
 use crate::error::{Error, Result};
 use crate::values::{NONNEGATIVE, lock};
@@ -60,11 +61,11 @@ impl Norm for Sorted {
     }
 
     fn dual_norm(&self, u: &[f64]) -> f64 {
-        let (mut used, mut allowed, mut ratio) = (0.0, 0.0, 0.0_f64);
+        let (mut used, mut allowed, mut ratio) = (0.0, 0.0, 0.0);
         for (magnitude, weight) in lock(&self.workspace).rank(u).zip(&self.weights) {
             used += magnitude;
             allowed += weight;
-            ratio = ratio.max(used / allowed);
+            ratio = larger(ratio, if used == 0.0 { 0.0 } else { used / allowed });
         }
         ratio
     }

@@ -58,7 +58,7 @@ pub(crate) struct Largest;
 
 impl Norm for Largest {
     fn norm(&self, d: &[f64]) -> f64 {
-        d.iter().fold(0.0, |top, d| if d.abs() > top || d.is_nan() { d.abs() } else { top })
+        d.iter().map(|d| d.abs()).fold(0.0, larger)
     }
 
     fn dual_norm(&self, u: &[f64]) -> f64 {
@@ -76,8 +76,13 @@ impl Norm for Largest {
     }
 }
 
+/// Unlike `f64::max`, this keeps NaN.
+pub(super) fn larger(a: f64, b: f64) -> f64 {
+    if b > a || b.is_nan() { b } else { a }
+}
+
 pub(crate) fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(f64::NEG_INFINITY, f64::max)
+    values.fold(f64::NEG_INFINITY, larger)
 }
 
 /// The largest value `top`, and the `level` at which Σ max(value − top − level, 0) = `total`.

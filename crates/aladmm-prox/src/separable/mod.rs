@@ -6,11 +6,10 @@ mod terms;
 use std::marker::PhantomData;
 
 use aladmm_linop::{Entries, Threads};
-use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::values::{FINITE, NONNEGATIVE, Range, Values, part};
-use crate::{Function, QuadraticForm};
+use crate::{Function, Piecewise, QuadraticForm};
 
 pub use kinds::{Bounds, ElasticNet, Hinge, Huber, L1, Linear, Logistic, Poisson, Quantile, SquaredL2, Zero};
 
@@ -50,6 +49,15 @@ trait Term: Send + Sync {
 
     /// The typical size of a point and of a slope.
     fn magnitudes(entry: Entry) -> (f64, f64);
+
+    /// The term without its bounds, if it has that form.
+    fn as_piecewise(entry: Entry) -> Option<Piecewise> {
+        Self::as_quadratic(entry).map(|(curvature, slope)| Piecewise {
+            curvature,
+            slope,
+            ..Piecewise::default()
+        })
+    }
 
     /// (p, q) if the term is p v² / 2 + q v up to a constant.
     fn as_quadratic(_entry: Entry) -> Option<(f64, f64)> {
@@ -224,14 +232,24 @@ fn support(direction: &mut [f64], range: impl Fn(usize) -> (f64, f64)) -> f64 {
 
 impl<T: Term> Function for Separable<T> {
     fn value(&self, v: &[f64]) -> f64 {
-        let mut sum = 0.0;
-        let mut outside = false;
-        for (i, &v) in v.iter().enumerate() {
-            let (lower, upper) = self.bounds(i);
-            outside |= (v < lower) | (v > upper);
-            sum += T::value(self.entry(i), v);
+        let below = match self.lower.entries() {
+            Entries::Uniform(lower) => lower.is_finite() && v.iter().fold(false, |any, &v| any | (v < lower)),
+            Entries::Each(lower) => v.iter().zip(lower).fold(false, |any, (v, lower)| any | (v < lower)),
+        };
+        let above = match self.upper.entries() {
+            Entries::Uniform(upper) => upper.is_finite() && v.iter().fold(false, |any, &v| any | (v > upper)),
+            Entries::Each(upper) => v.iter().zip(upper).fold(false, |any, (v, upper)| any | (v > upper)),
+        };
+        if below || above {
+            return f64::INFINITY;
         }
-        if outside { f64::INFINITY } else { sum }
+        // Four running sums, so that the additions overlap.
+        let term = |i: usize| T::value(self.entry(i), v[i]);
+        let (mut sums, whole) = ([0.0; 4], v.len() / 4 * 4);
+        for start in (0..whole).step_by(4) {
+            (0..4).for_each(|k| sums[k] += term(start + k));
+        }
+        sums.iter().sum::<f64>() + (whole..v.len()).map(term).sum::<f64>()
     }
 
     fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads) {
@@ -240,7 +258,9 @@ impl<T: Term> Function for Separable<T> {
             return self.prox_from(0, v, step, out);
         }
         let length = out.len().div_ceil(parts);
-        out.par_chunks_mut(length).enumerate().for_each(|(k, out)| self.prox_from(k * length, v, step, out));
+        threads.for_each(out.chunks_mut(length).enumerate(), |(k, out)| {
+            self.prox_from(k * length, v, step, out)
+        });
     }
 
     fn size(&self) -> Option<usize> {
@@ -270,6 +290,13 @@ impl<T: Term> Function for Separable<T> {
         });
         let (diagonal, linear) = terms.collect::<Option<(Vec<f64>, Vec<f64>)>>()?;
         QuadraticForm::diagonal(diagonal, linear)
+    }
+
+    fn as_piecewise(&self, terms: &mut [Piecewise]) -> bool {
+        terms.iter_mut().enumerate().all(|(i, term)| {
+            let (lower, upper) = self.bounds(i);
+            T::as_piecewise(self.entry(i)).map(|free| *term = Piecewise { lower, upper, ..free }).is_some()
+        })
     }
 
     fn is_indicator(&self) -> bool {

@@ -1,6 +1,7 @@
 //! The formulas of each separable kind, for one entry.
 
 use super::{Entry, Term, clamp};
+use crate::Piecewise;
 
 const INFINITY: f64 = f64::INFINITY;
 /// Newton's method converges monotonically from the starts below in under ten steps; this only bounds the loop.
@@ -13,6 +14,10 @@ fn kinked_prox(v: f64, kink: f64, left: f64, right: f64) -> f64 {
     // Written so that NaN comes out as NaN, not as the kink.
     let raised = if kink > low { kink } else { low };
     if raised > high { high } else { raised }
+}
+
+fn kinked(kink: f64, (left, right): (f64, f64)) -> Piecewise {
+    Piecewise { slope: left, kink, jump: right - left, ..Piecewise::default() }
 }
 
 fn kinked_curvature(entry: Entry, at_kink: bool) -> f64 {
@@ -29,6 +34,9 @@ fn steep_slopes(factor: f64, rest: f64) -> (f64, f64) {
 pub(super) struct Slope;
 
 impl Term for Slope {
+    fn as_piecewise(e: Entry) -> Option<Piecewise> {
+        Some(Piecewise { slope: e.own, ..Piecewise::default() })
+    }
     #[inline(always)]
     fn value(e: Entry, v: f64) -> f64 {
         e.own * v
@@ -56,6 +64,9 @@ impl Term for Slope {
 pub(super) struct Absolute;
 
 impl Term for Absolute {
+    fn as_piecewise(e: Entry) -> Option<Piecewise> {
+        Some(kinked(e.center, Self::slopes(e)))
+    }
     #[inline(always)]
     fn value(e: Entry, v: f64) -> f64 {
         e.weight * (v - e.center).abs()
@@ -123,6 +134,11 @@ impl Mixed {
 }
 
 impl Term for Mixed {
+    fn as_piecewise(e: Entry) -> Option<Piecewise> {
+        let (absolute, square) = Self::parts(e);
+        let (term, (curvature, slope)) = (Absolute::as_piecewise(absolute)?, Square::as_quadratic(square)?);
+        Some(Piecewise { curvature, slope: term.slope + slope, ..term })
+    }
     #[inline(always)]
     fn value(e: Entry, v: f64) -> f64 {
         let (absolute, square) = Self::parts(e);
@@ -190,6 +206,9 @@ impl Term for HuberLoss {
 pub(super) struct Pinball;
 
 impl Term for Pinball {
+    fn as_piecewise(e: Entry) -> Option<Piecewise> {
+        Some(kinked(e.center, Self::slopes(e)))
+    }
     #[inline(always)]
     fn value(e: Entry, v: f64) -> f64 {
         let (left, right) = Self::slopes(e);
@@ -220,6 +239,9 @@ impl Term for Pinball {
 pub(super) struct HingeLoss;
 
 impl Term for HingeLoss {
+    fn as_piecewise(e: Entry) -> Option<Piecewise> {
+        Some(kinked(e.own, Self::slopes(e)))
+    }
     #[inline(always)]
     fn value(e: Entry, v: f64) -> f64 {
         e.weight * clamp(1.0 - e.own * v, 0.0, INFINITY)
