@@ -29,6 +29,7 @@ mod norm;
 mod operator;
 mod parallel;
 mod scratch;
+mod signal;
 mod sparse;
 mod team;
 mod threads;
@@ -46,6 +47,7 @@ pub use norm::norm_bound;
 pub use operator::{Entries, Operator};
 #[doc(hidden)]
 pub use scratch::with_scratch;
+pub use signal::{Convolution, Cosine, Differences, Gradient};
 pub use sparse::Sparse;
 pub use threads::Threads;
 pub use views::{Centered, Scaled, Transpose};

@@ -4,3 +4,4 @@ mod construction;
 mod harness;
 mod norm;
 mod operators;
+mod signal;
