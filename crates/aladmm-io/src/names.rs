@@ -16,7 +16,13 @@ pub(crate) struct Names<'a> {
 /// The name without its case, its padding, and the differences in Unicode that do not show.
 pub(crate) fn fold(name: &str) -> String {
     // By way of capitals, "ß" meets "SS".
-    name.split_whitespace().collect::<Vec<_>>().join(" ").nfkc().collect::<String>().to_uppercase().to_lowercase()
+    name.split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .nfkc()
+        .collect::<String>()
+        .to_uppercase()
+        .to_lowercase()
 }
 
 /// What `find` makes of each name in `lists`. A name may have a comma in it, so a list is split only if it is no name

@@ -31,7 +31,8 @@ impl Shape {
             .collect();
         let is_dated =
             |row: &Record<'_>, j: usize| row.class(j) == Class::Text && is_date(&row.cells[j].text);
-        let dates = (0..length).find(|&j| 2 * body.iter().filter(|row| is_dated(row, j)).count() > body.len());
+        let dates =
+            (0..length).find(|&j| 2 * body.iter().filter(|row| is_dated(row, j)).count() > body.len());
         Self { width: usual.iter().map(|row| row.filled).max().unwrap_or(0), length, numeric, dates }
     }
 

@@ -80,14 +80,19 @@ fn a_grid_says_which_columns_it_left_out() {
 #[test]
 fn names_match_however_they_are_composed() {
     for name in ["GRÖSSE", "gro\u{308}ße", "ｇröße"] {
-        assert_eq!(design("Größe,y\n1,2\n", |selection| selection.target = Some(name.into())).unwrap().y, [1.0]);
+        assert_eq!(
+            design("Größe,y\n1,2\n", |selection| selection.target = Some(name.into())).unwrap().y,
+            [1.0]
+        );
     }
 }
 
 #[test]
 fn likely_slips_get_a_note() {
-    let rows: String = (0..10).map(|row| format!("{row},{},{}\n", ["north", "North"][row % 2], row % 3)).collect();
-    let notes = design(&format!("id,a,y\n{rows}"), |selection| selection.one_hot = true).unwrap().notes.concat();
+    let rows: String =
+        (0..10).map(|row| format!("{row},{},{}\n", ["north", "North"][row % 2], row % 3)).collect();
+    let notes =
+        design(&format!("id,a,y\n{rows}"), |selection| selection.one_hot = true).unwrap().notes.concat();
     assert!(notes.contains("\"id\" counts the rows") && notes.contains("\"North\", \"north\""), "{notes}");
 }
 

@@ -25,6 +25,17 @@ fn matrix_market_has_every_real_form() {
 }
 
 #[test]
+fn matrix_market_has_vectors_and_a_banner_below_comments() {
+    for file in [
+        "%%MatrixMarket vector array real general\n3\n1\n0\n2",
+        "%%MatrixMarket vector coordinate real general\n3 2\n3 2\n1 1",
+        "% by hand\n%%MatrixMarket\u{a0}matrix coordinate real general\n3 1 2\n3 1 2\n1 1 1",
+    ] {
+        assert_eq!(grid(file).unwrap().values, [1.0, 0.0, 2.0], "{file}");
+    }
+}
+
+#[test]
 fn matrix_market_faults_are_named() {
     for (banner, body, words) in [
         ("coordinate complex general", "1 1 1\n1 1 1 0", &["complex"][..]),

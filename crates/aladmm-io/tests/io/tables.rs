@@ -141,7 +141,10 @@ fn missing_values_have_many_spellings() {
     }
     let spaced = "a\n1\n\n3\n";
     assert!(read(spaced).unwrap().notes().concat().contains("--missing"));
-    assert_eq!(read_with(spaced, &options(|options| options.missing = vec![String::new()])).unwrap().rows(), 3);
+    assert_eq!(
+        read_with(spaced, &options(|options| options.missing = vec![String::new()])).unwrap().rows(),
+        3
+    );
     let coded = options(|options| options.missing = vec!["-999".into(), "lost".into()]);
     let values = read_with("a\n1\n-999.0\nlost\n\"\"\n", &coded).unwrap().into_grid(&[]).unwrap().values;
     assert_eq!(values.iter().filter(|value| value.is_nan()).count(), 3);
