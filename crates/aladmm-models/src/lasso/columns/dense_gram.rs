@@ -1,0 +1,107 @@
+//! Gram matrices of dense columns: blocks of rows are shifted and weighted into a buffer, and multiplied there.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use aladmm_linop::{Dense, Layout, Threads};
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::{Accum, MatMut, MatRef, Par};
+use pulp::Arch;
+
+use super::{or_zero, parts, sum_over};
+use crate::lasso::watch::Watch;
+
+const BLOCK_ROWS: usize = 256;
+/// The most entries of the result for which each thread gets a copy of its own.
+const SMALL: usize = 1 << 19;
+
+pub(super) fn gram(
+    x: &Dense<'_>,
+    shift: &[f64],
+    weights: &[f64],
+    columns: &[usize],
+    first: usize,
+    threads: Threads,
+    watch: &Watch,
+) -> Option<Vec<f64>> {
+    let (count, fresh) = (columns.len(), columns.len() - first);
+    let shifts: Vec<f64> = columns.iter().map(|&j| or_zero(shift, j)).collect();
+    let work = weights.len() * count * (1 + fresh / 16);
+    let (parts, par) = match parts(threads, work) {
+        parts if count * fresh <= SMALL || parts == 1 => (parts.min(weights.len().div_ceil(64)), Par::Seq),
+        parts => (1, Par::rayon(parts)),
+    };
+    let (mut out, stopped) = (vec![0.0; count * fresh], AtomicBool::new(false));
+    sum_over(weights.len(), parts, &mut out, &|rows, out| {
+        let mut buffer = vec![0.0; BLOCK_ROWS.min(rows.len()) * count];
+        let (mut above, mut square) =
+            MatMut::from_column_major_slice_mut(out, count, fresh).split_at_row_mut(first);
+        for block in blocks(rows, weights) {
+            if watch.halted().is_some() {
+                return stopped.store(true, Relaxed);
+            }
+            let roots: Vec<f64> = weights[block.clone()].iter().map(|weight| weight.sqrt()).collect();
+            let all = pack(x, block, columns, &shifts, &roots, &mut buffer);
+            let (old, new) = all.split_at_col(first);
+            matmul(above.as_mut(), Accum::Add, old.transpose(), new, 1.0, par);
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            triangular::matmul(
+                square.as_mut(),
+                lower,
+                Accum::Add,
+                new.transpose(),
+                full,
+                new,
+                full,
+                1.0,
+                par,
+            );
+        }
+    });
+    for column in 0..fresh {
+        (0..column).for_each(|row| out[column * count + first + row] = out[row * count + first + column]);
+    }
+    (!stopped.into_inner()).then_some(out)
+}
+
+/// Blocks that cover the weighted rows, so that a fold's held-out rows cost nothing.
+fn blocks(mut rows: Range<usize>, weights: &[f64]) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let start = rows.find(|&i| weights[i] != 0.0)?;
+        rows.start = rows.end.min(start + BLOCK_ROWS);
+        Some(start..(start..rows.start).rfind(|&i| weights[i] != 0.0)? + 1)
+    })
+}
+
+fn pack<'b>(
+    x: &Dense<'_>,
+    rows: Range<usize>,
+    columns: &[usize],
+    shifts: &[f64],
+    roots: &[f64],
+    buffer: &'b mut [f64],
+) -> MatRef<'b, f64> {
+    let buffer = &mut buffer[..rows.len() * columns.len()];
+    if x.layout() == Layout::RowMajor {
+        for ((out, i), root) in buffer.chunks_mut(columns.len()).zip(rows.clone()).zip(roots) {
+            let line = x.line(i);
+            out.iter_mut()
+                .zip(columns)
+                .zip(shifts)
+                .for_each(|((out, &j), shift)| *out = (line[j] - shift) * root);
+        }
+        return MatRef::from_row_major_slice(buffer, rows.len(), columns.len());
+    }
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for ((out, &j), shift) in buffer.chunks_mut(rows.len()).zip(columns).zip(shifts) {
+                for ((out, x), root) in out.iter_mut().zip(&x.line(j)[rows.clone()]).zip(roots) {
+                    *out = (x - shift) * root;
+                }
+            }
+        },
+    );
+    MatRef::from_column_major_slice(buffer, rows.len(), columns.len())
+}

@@ -1,0 +1,44 @@
+//! The result at one α.
+
+use aladmm_solver::Status;
+use serde::Serialize;
+
+/// A fitted model. Unless it is solved, it is the best point that was seen.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The weight of the penalty.
+    pub alpha: f64,
+    /// The least α at which every penalised coefficient is zero. For ridge it is infinite.
+    pub alpha_max: f64,
+    /// How the solve ended.
+    pub status: Status,
+    /// The objective, with the penalty on the standardised coefficients if that was asked for.
+    pub objective: f64,
+    /// A bound on the objective's error, divided by the objective or by 1e-8 of its value at zero if that is more.
+    pub gap: f64,
+    /// The relative error in a named method's constraint. The default method has none.
+    pub primal_residual: f64,
+    /// The largest violation of an optimality condition, with the columns and the target scaled to unit length.
+    pub dual_residual: f64,
+    /// The rounds of the working set, or the steps of a named method.
+    pub iterations: usize,
+    /// The constant term.
+    pub intercept: f64,
+    pub(super) features: usize,
+    pub(super) nonzeros: Vec<(usize, f64)>,
+}
+
+impl Fit {
+    /// One coefficient for each column, in the data's units. The zeros are exact.
+    pub fn coef(&self) -> Vec<f64> {
+        let mut coef = vec![0.0; self.features];
+        self.nonzeros.iter().for_each(|&(column, value)| coef[column] = value);
+        coef
+    }
+
+    /// The column and value of each coefficient that is not zero, by column.
+    pub fn nonzeros(&self) -> &[(usize, f64)] {
+        &self.nonzeros
+    }
+}

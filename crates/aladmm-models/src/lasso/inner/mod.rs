@@ -1,0 +1,72 @@
+//! Solvers for the Lasso on the working set alone.
+
+mod cholesky;
+mod compact;
+mod gram;
+mod sweeps;
+
+pub(super) use cholesky::Cholesky;
+pub(super) use compact::{Compact, Quantized};
+pub(super) use gram::{DAMPING, Gram};
+pub(super) use sweeps::{Goal, sweep_to_goal};
+
+/// The problem on the working set, with each column scaled to unit length.
+#[derive(Default)]
+pub(super) struct Subproblem {
+    pub(super) values: Vec<f64>,
+    /// Each column's inner product with the residual at `values`.
+    pub(super) correlations: Vec<f64>,
+    pub(super) l1: Vec<f64>,
+    pub(super) l2: Vec<f64>,
+    pub(super) positive: bool,
+}
+
+impl Subproblem {
+    /// How far variable `k` is from its optimality condition.
+    #[inline]
+    pub(super) fn violation(&self, k: usize) -> f64 {
+        let (value, correlation) = (self.values[k], self.correlations[k]);
+        if value == 0.0 {
+            (if self.positive { correlation } else { correlation.abs() }) - self.l1[k]
+        } else {
+            (correlation - self.l1[k].copysign(value) - self.l2[k] * value).abs()
+        }
+    }
+
+    /// The objective's downward slope in variable `k`, on the side of zero where it is or is pulled to.
+    pub(super) fn slope(&self, k: usize) -> f64 {
+        let (value, correlation) = (self.values[k], self.correlations[k]);
+        let side = if self.positive {
+            1.0
+        } else if value == 0.0 {
+            correlation
+        } else {
+            value
+        };
+        correlation - self.l1[k].copysign(side) - self.l2[k] * value
+    }
+
+    pub(super) fn penalty(&self) -> f64 {
+        let term = |k: usize| self.values[k].abs() * (self.l1[k] + 0.5 * self.l2[k] * self.values[k].abs());
+        (0..self.values.len()).filter(|&k| self.values[k] != 0.0).fold(0.0, |sum, k| sum + term(k))
+    }
+
+    pub(super) fn largest_violation(&self) -> f64 {
+        (0..self.values.len()).map(|k| self.violation(k)).fold(0.0, f64::max)
+    }
+
+    /// The best value of variable `k` alone, where its column has `correlation` with the residual at `value`.
+    #[inline(always)]
+    fn best_value(&self, k: usize, value: f64, correlation: f64) -> f64 {
+        let free = value + correlation;
+        let lowest = if self.positive { f64::NEG_INFINITY } else { -self.l1[k] };
+        let shrunk = free - free.max(lowest).min(self.l1[k]);
+        if self.l2[k] == 0.0 { shrunk } else { shrunk / (1.0 + self.l2[k]) }
+    }
+}
+
+/// Keeps the items whose mark is set.
+pub(super) fn retain_marked<T>(items: &mut Vec<T>, keep: &[bool]) {
+    let mut marks = keep.iter();
+    items.retain(|_| marks.next() == Some(&true));
+}
