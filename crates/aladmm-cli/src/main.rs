@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{predict, solve};
+use crate::commands::{lasso, predict, solve};
 
 const ABOUT: &str = "Convex optimisation by adaptive linearized ADMM, with no tuning";
 const AFTER_HELP: &str = "\
@@ -35,6 +35,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Lasso(lasso::Args),
     Predict(predict::Args),
     Solve(solve::Args),
     /// Print the completions for a shell
@@ -49,6 +50,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Lasso(args) => lasso::run(&args),
         Command::Predict(args) => predict::run(&args),
         Command::Solve(args) => solve::run(&args),
         Command::Completions { shell } => {

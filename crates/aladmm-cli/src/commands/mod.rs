@@ -1,4 +1,5 @@
 //! One module for each command, with its flags and its `run`.
 
+pub(crate) mod lasso;
 pub(crate) mod predict;
 pub(crate) mod solve;

@@ -35,7 +35,10 @@ fn each_flag_of_the_model_reaches_the_fit() {
         assert_close(&[answer["intercept"].as_f64().unwrap()], &[intercept], 1e-4);
     }
     let piped = folder.run_with_input("lasso - --alpha 2", SQUARE.as_bytes()).stdout;
-    assert!(piped.contains("standard input") && piped.ends_with("(intercept)    10\na               1\n"), "{piped}");
+    assert!(
+        piped.contains("standard input") && piped.ends_with("(intercept)    10\na               1\n"),
+        "{piped}"
+    );
 }
 
 #[test]
@@ -67,12 +70,17 @@ fn cross_validation_is_the_default() {
 fn a_stored_model_predicts_by_name() {
     let folder = Folder::new();
     let fit = folder.json("lasso flats.csv --ignore listed --one-hot --drop-missing --alpha 0.1 -o m.json");
-    assert!(fit["dropped_rows"].as_u64().unwrap() > 0 && fit["input"]["notes"].to_string().contains("dropped"));
+    assert!(
+        fit["dropped_rows"].as_u64().unwrap() > 0 && fit["input"]["notes"].to_string().contains("dropped")
+    );
     let coef = |name: &str| {
         let place = fit["features"].as_array().unwrap().iter().position(|feature| feature == name);
         fit["coef"][place.unwrap()].as_f64().unwrap()
     };
-    let wanted = fit["intercept"].as_f64().unwrap() + 50.0 * coef("area") + 2.0 * coef("floor") + coef("district=harbour");
+    let wanted = fit["intercept"].as_f64().unwrap()
+        + 50.0 * coef("area")
+        + 2.0 * coef("floor")
+        + coef("district=harbour");
     folder.write("new.csv", "Floor;RENT;District;Area\n2;700;harbour;50\n");
     let answer = folder.json("predict m.json new.csv -o p.csv");
     assert_close(&numbers(&answer["predictions"]), &[wanted], 1e-9);
@@ -132,6 +140,9 @@ fn faults_are_refused_by_name() {
     }
     folder.unsolved("lasso houses.csv --alpha 0.001 --method adaptive --max-iter 2", "max_iterations");
     for choice in ["--alpha 0.001", "--path 5", "--cv 3"] {
-        folder.unsolved(&format!("lasso houses.csv {choice} --time-limit 0 --plot p.svg -o c.csv"), "time_limit");
+        folder.unsolved(
+            &format!("lasso houses.csv {choice} --time-limit 0 --plot p.svg -o c.csv"),
+            "time_limit",
+        );
     }
 }

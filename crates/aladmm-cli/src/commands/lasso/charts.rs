@@ -20,7 +20,8 @@ pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
     features.sort_by(|a, b| peaks[b].total_cmp(&peaks[a]));
     features.truncate(DRAWN);
     let line = |feature: usize| {
-        let value = |fit: &Fit| fit.nonzeros().iter().find(|nonzero| nonzero.0 == feature).map_or(0.0, |n| n.1);
+        let value =
+            |fit: &Fit| fit.nonzeros().iter().find(|nonzero| nonzero.0 == feature).map_or(0.0, |n| n.1);
         Mark::Line(fits.iter().map(|fit| (fit.alpha, value(fit))).collect())
     };
     let (named, others) = features.split_at(features.len().min(COLORS.len()));
@@ -31,7 +32,9 @@ pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
         x_label: "alpha".into(),
         y_label: "coefficient".into(),
         log_x: true,
-        series: others.chain(named.map(|((name, &feature), color)| Series::named(name, color, line(feature)))).collect(),
+        series: others
+            .chain(named.map(|((name, &feature), color)| Series::named(name, color, line(feature))))
+            .collect(),
         ..Chart::default()
     }
 }

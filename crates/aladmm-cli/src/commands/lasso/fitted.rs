@@ -98,18 +98,34 @@ impl Fitted {
         };
         let iterations = self.fits().iter().map(|fit| fit.iterations).sum();
         let solve_seconds = elapsed.as_secs_f64();
-        Outcome { status, objective, iterations, primal_residual, dual_residual, gap: Some(gap), solve_seconds, error: gap }
+        Outcome {
+            status,
+            objective,
+            iterations,
+            primal_residual,
+            dual_residual,
+            gap: Some(gap),
+            solve_seconds,
+            error: gap,
+        }
     }
 
     pub(super) fn describe(&self, report: &mut Report, columns: &Columns) {
         const SHOWN: usize = 30;
         let fit = self.chosen();
         report.field("alpha", with_share(fit.alpha, fit.alpha_max, "alpha_max"));
-        if let Self::Validated(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, .. }) = self {
+        if let Self::Validated(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, .. }) = self
+        {
             let at = alphas.iter().position(|&alpha| alpha == fit.alpha).unwrap_or(0);
             let (mse, se, folds) = (digits(mse[at], 6), digits(se[at], 3), fold_mse.len());
-            report.field("", format!("chosen by {folds}-fold cross-validation: mean squared error {mse} ± {se}"));
-            report.field("", format!("alpha_min {}, alpha_1se {}", digits(*alpha_min, 6), digits(*alpha_1se, 6)));
+            report.field(
+                "",
+                format!("chosen by {folds}-fold cross-validation: mean squared error {mse} ± {se}"),
+            );
+            report.field(
+                "",
+                format!("alpha_min {}, alpha_1se {}", digits(*alpha_min, 6), digits(*alpha_1se, 6)),
+            );
             if alphas.len() > 1 && alphas.last() == Some(&fit.alpha) {
                 report.field("", "it is the least on the grid; try --standardize, or a smaller --min-ratio");
             }
@@ -117,11 +133,22 @@ impl Fitted {
         report.field("nonzeros", fit.nonzeros().len().to_string());
         if let Self::Path(fits) = self {
             let step = fits.len().div_ceil(12);
-            let shown = fits.iter().enumerate().filter(|(index, _)| index % step == 0 || index + 1 == fits.len());
+            let shown =
+                fits.iter().enumerate().filter(|(index, _)| index % step == 0 || index + 1 == fits.len());
             let row = |(_, fit): (usize, &Fit)| {
-                [digits(fit.alpha, 4), fit.nonzeros().len().to_string(), digits(fit.objective, 6), format!("{:.1e}", fit.gap)]
+                [
+                    digits(fit.alpha, 4),
+                    fit.nonzeros().len().to_string(),
+                    digits(fit.objective, 6),
+                    format!("{:.1e}", fit.gap),
+                ]
             };
-            return report.table(["alpha", "nonzeros", "objective", "gap"], shown.map(row).collect(), fits.len(), "-o FILE.csv");
+            return report.table(
+                ["alpha", "nonzeros", "objective", "gap"],
+                shown.map(row).collect(),
+                fits.len(),
+                "-o FILE.csv",
+            );
         }
         let mut nonzeros = fit.nonzeros().to_vec();
         nonzeros.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));

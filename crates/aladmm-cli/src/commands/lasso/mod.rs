@@ -142,32 +142,44 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let target = target.unwrap_or_else(|| "the label of each row".into());
 
     let mut report = Report::new(input);
-    report.field("target", format!("{target}, from {} in {}", counted(coef.len(), "feature"), counted(y.len(), "row")));
+    report.field(
+        "target",
+        format!("{target}, from {} in {}", counted(coef.len(), "feature"), counted(y.len(), "row")),
+    );
     report.outcome(outcome);
     fitted.describe(&mut report, &columns);
     for output in &files {
         match output.format {
             Format::Csv => report.write(output, |out| fitted.write_csv(out, &columns))?,
             Format::Npy => report.write(output, |out| match &fitted {
-                Fitted::Path(fits) => write_npy(out, &[fits.len(), coef.len()], fits.iter().flat_map(lasso::Fit::coef)),
+                Fitted::Path(fits) => {
+                    write_npy(out, &[fits.len(), coef.len()], fits.iter().flat_map(lasso::Fit::coef))
+                }
                 _ => write_npy(out, &[coef.len()], coef.iter().copied()),
             })?,
             _ => {
-                let model = Model::new(columns.clone(), coef.clone(), chosen.intercept, chosen.alpha, args.l1_ratio);
-                let model = model.with_context(|| format!("the fit is {}, and cannot be stored", outcome.status))?;
+                let model =
+                    Model::new(columns.clone(), coef.clone(), chosen.intercept, chosen.alpha, args.l1_ratio);
+                let model =
+                    model.with_context(|| format!("the fit is {}, and cannot be stored", outcome.status))?;
                 report.write(output, |out| model.write(out))?;
             }
         }
     }
     report.plot(picture, || match &fitted {
-            Fitted::One(_) => plot::convergence(&history, outcome.error, settings.tol),
-            Fitted::Path(fits) => vec![charts::path(fits, &columns)],
-            Fitted::Validated(validation) => vec![charts::cross_validation(validation)],
+        Fitted::One(_) => plot::convergence(&history, outcome.error, settings.tol),
+        Fitted::Path(fits) => vec![charts::path(fits, &columns)],
+        Fitted::Validated(validation) => vec![charts::cross_validation(validation)],
     })?;
     report.finish(args.common.json, &fitted.details(&columns, &coef, &target, y.len(), dropped_rows))
 }
 
-fn fit(args: &Args, design: &Design, settings: Settings, control: Control<'_>) -> Result<Fitted, aladmm_models::Error> {
+fn fit(
+    args: &Args,
+    design: &Design,
+    settings: Settings,
+    control: Control<'_>,
+) -> Result<Fitted, aladmm_models::Error> {
     let mut data = lasso::Data::new(&design.x, &design.y)?;
     if let Some(weights) = &design.weights {
         data = data.weights(weights)?;
