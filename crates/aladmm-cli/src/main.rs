@@ -17,17 +17,18 @@ use crate::commands::{lasso, predict, solve};
 const ABOUT: &str = "Convex optimisation by adaptive linearized ADMM, with no tuning";
 const AFTER_HELP: &str = "\
 Examples:
-  aladmm lasso houses.csv -o model.json      choose a sparse linear model by cross-validation
-  aladmm predict model.json new-houses.csv   apply it
-  aladmm solve problem.toml                  minimise f(x) + g(y) subject to Ax + By = rhs
-  aladmm trend sales.csv --lambda-ratio 0.01 fit a broken line
+  aladmm lasso houses.csv -o model.json
+  aladmm predict model.json new-houses.csv
+  aladmm solve problem.toml
+  aladmm trend sales.csv --plot trend.svg
   aladmm denoise noisy.png --weight 0.1 -o clean.png
   aladmm rpca sensors.csv --low-rank clean.csv
 
-Exit status: 0 solved, 2 bad input, 3 not solved (the best point so far is reported).";
+Exit status: 0 solved, 2 bad input, 3 not solved, with the best point so far.";
 
 #[derive(Parser)]
-#[command(name = "aladmm", version, about = ABOUT, after_help = AFTER_HELP, propagate_version = true)]
+#[command(name = "aladmm", version, about = ABOUT, after_help = AFTER_HELP)]
+#[command(max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -121,8 +121,8 @@ impl Report {
         self.field("status", format!("{} after {steps}, {}", outcome.status, seconds(outcome.solve_seconds)));
         self.field("objective", digits(outcome.objective, 9));
         match outcome.gap {
-            Some(gap) => self.field("gap", format!("{gap:.1e}")),
-            None => self.field("KKT error", format!("{:.1e}", outcome.error)),
+            Some(gap) => self.field("gap", error_digits(gap)),
+            None => self.field("KKT error", error_digits(outcome.error)),
         }
         self.outcome = Some(outcome);
     }
@@ -258,6 +258,11 @@ pub(crate) fn digits(value: f64, count: usize) -> String {
     } else {
         format!("{rounded:e}")
     }
+}
+
+/// A gap or KKT error, of which only the size matters.
+pub(crate) fn error_digits(error: f64) -> String {
+    if error == 0.0 { "0".into() } else { format!("{error:.1e}") }
 }
 
 fn seconds(seconds: f64) -> String {

@@ -21,7 +21,9 @@ struct Seen {
     latest: Progress,
     first_error: Option<f64>,
     history: Vec<Progress>,
-    steps: usize,
+    reports: usize,
+    /// The iterations of earlier solves. A path or an image has several, each counting anew.
+    earlier: usize,
     /// Every 2^`thinning`-th step is kept.
     thinning: u32,
 }
@@ -29,14 +31,16 @@ struct Seen {
 impl Seen {
     fn record(&mut self, progress: &Progress) {
         let error = progress.error.or(self.latest.error);
+        if progress.iteration < self.latest.iteration {
+            self.earlier += self.latest.iteration;
+        }
         self.first_error = self.first_error.or(error);
         self.latest = *progress;
         self.latest.error = error;
-        // A path or an image has several solves, each counting from 1.
-        self.steps += 1;
-        if self.steps.is_multiple_of(1 << self.thinning) {
-            let mut kept = if self.thinning == 0 { *progress } else { self.latest };
-            kept.iteration = kept.iteration.max(self.steps);
+        self.reports += 1;
+        if self.reports.is_multiple_of(1 << self.thinning) {
+            let mut kept = self.latest;
+            kept.iteration += self.earlier;
             self.history.push(kept);
         }
         if self.history.len() == HISTORY {

@@ -17,7 +17,7 @@ use crate::report::{Input, Outcome, Report, digits};
 use crate::watch::watch;
 
 const AFTER_HELP: &str = "\
-Example: the Lasso, min |x - observed|²/2 + |y|₁/2 with x = design·y, is this problem.toml:
+Example: min |x - observed|²/2 + |y|₁/2 with x = design·y is this problem.toml:
 
   A = -1            # a number is that multiple of the identity
   B = \"design.csv\"  # a file beside this one, or rows such as [[1, 2], [3, 4]]

@@ -17,9 +17,9 @@ use crate::watch::watch;
 
 const AFTER_HELP: &str = "\
 Examples:
-  aladmm trend sales.csv --lambda-ratio 0.01 --plot trend.svg   a broken line
-  aladmm trend sales.csv --order 0 --lambda 50 -o steps.csv     steps
-  aladmm trend houses.csv --column price --order 2              one column of several";
+  aladmm trend sales.csv --lambda-ratio 0.01 --plot trend.svg
+  aladmm trend sales.csv --order 0 --lambda 50 -o steps.csv
+  aladmm trend houses.csv --column price --order 2";
 
 /// Fit steps, a broken line or a spline to a series, by trend filtering
 #[derive(clap::Args)]
@@ -115,5 +115,5 @@ fn chart(name: &str, values: &[f64], trend: &Trend, labels: Option<Labels>) -> C
     }
     let (x_label, x_names) = labels.map_or(("row".into(), Vec::new()), |labels| (labels.name, labels.values));
     let title = format!("Trend at lambda {}", digits(trend.lambda, 4));
-    Chart { title, x_label, x_names, y_label: name.into(), series, ..Chart::default() }
+    Chart { title, x_label, x_names, whole_x: true, y_label: name.into(), series, ..Chart::default() }
 }

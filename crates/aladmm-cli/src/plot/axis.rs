@@ -12,12 +12,13 @@ pub(super) struct Axis {
     /// The ends, as logarithms on a logarithmic axis.
     low: f64,
     high: f64,
+    least_step: f64,
 }
 
 impl Axis {
     /// An axis that spans those `values` that it can show, with a margin.
     pub(super) fn around(values: impl Iterator<Item = f64>, log: bool) -> Self {
-        let mut axis = Self { log, low: f64::INFINITY, high: f64::NEG_INFINITY };
+        let mut axis = Self { log, low: f64::INFINITY, high: f64::NEG_INFINITY, least_step: 0.0 };
         for value in values {
             if axis.shows(value) {
                 (axis.low, axis.high) = (axis.low.min(axis.place(value)), axis.high.max(axis.place(value)));
@@ -32,7 +33,11 @@ impl Axis {
             _ if log || size == 0.0 => 0.5,
             _ => 0.1 * size,
         };
-        Self { log, low: axis.low - margin, high: axis.high + margin }
+        Self { low: axis.low - margin, high: axis.high + margin, ..axis }
+    }
+
+    pub(super) fn with_least_step(self, least_step: f64) -> Self {
+        Self { least_step, ..self }
     }
 
     pub(super) fn shows(&self, value: f64) -> bool {
@@ -65,7 +70,9 @@ impl Ranged for Axis {
         let (count, Range { start, end }) = (hint.max_num_points().min(10), self.range());
         match self.high - self.low {
             _ if count == 0 => Vec::new(),
-            decades if !self.log || decades < 1.0 => round_ticks(start, end, count, 0.0).collect(),
+            decades if !self.log || decades < 1.0 => {
+                round_ticks(start, end, count, self.least_step).collect()
+            }
             decades if decades < 2.5 => (0..4)
                 .flat_map(|k| {
                     [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powf(self.low.floor() + f64::from(k)))

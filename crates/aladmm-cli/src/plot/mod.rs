@@ -70,6 +70,8 @@ pub(crate) struct Chart {
     /// What to write on the axis for x = 1, 2, …, in place of those numbers.
     pub(crate) x_names: Vec<String>,
     pub(crate) y_label: String,
+    /// Whether x counts something, so that it has ticks at whole numbers only.
+    pub(crate) whole_x: bool,
     pub(crate) log_x: bool,
     pub(crate) log_y: bool,
     pub(crate) series: Vec<Series>,
@@ -84,12 +86,15 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
     // Both charts span all steps, and an error of exactly zero has no place on a logarithmic axis.
     let span =
         || Series { mark: Mark::Dots(vec![(0.0, f64::NAN), (steps, f64::NAN)]), color: GREY, label: None };
-    let errors: Vec<_> =
+    let mut errors: Vec<_> =
         curve(|step| step.error).into_iter().map(|(step, error)| (step, error.max(1e-17))).collect();
+    // The error is not measured on every step, and stands still in between.
+    errors.dedup_by_key(|point| point.1);
     let chart = |title: &str, y_label: &str, series| Chart {
         title: title.into(),
         x_label: "iteration".into(),
         y_label: y_label.into(),
+        whole_x: true,
         log_y: true,
         series,
         ..Chart::default()
@@ -147,7 +152,8 @@ fn draw<B: DrawingBackend>(
 ) -> Result<(), DrawingAreaErrorKind<B::ErrorType>> {
     let font = |size: u32| (FONT, size * scale);
     let extent: Vec<_> = chart.series.iter().flat_map(Series::extent).collect();
-    let x_axis = Axis::around(extent.iter().map(|point| point.0), chart.log_x);
+    let x_axis = Axis::around(extent.iter().map(|point| point.0), chart.log_x)
+        .with_least_step(f64::from(chart.whole_x));
     let y_axis = Axis::around(extent.iter().map(|point| point.1), chart.log_y);
     let labelled: Vec<_> =
         chart.series.iter().filter_map(|s| Some((shorten(s.label.as_ref()?), s))).collect();
@@ -160,7 +166,7 @@ fn draw<B: DrawingBackend>(
         .y_label_area_size(85 * scale)
         .build_cartesian_2d(x_axis.clone(), y_axis.clone())?;
     let x_name = |x: &f64| {
-        let name = chart.x_names.get((*x as usize).wrapping_sub(1)).filter(|_| x.fract() == 0.0);
+        let name = chart.x_names.get((*x as usize).wrapping_sub(1));
         name.map_or(String::new(), |name| printable(name).chars().take(16).collect())
     };
     let mut mesh = context.configure_mesh();

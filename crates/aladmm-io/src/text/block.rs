@@ -32,6 +32,7 @@ pub(super) struct Block {
     pub(super) texts: Texts,
     /// The row and the line of each row that is not on the line after the row before it.
     pub(super) jumps: Vec<(usize, usize)>,
+    /// Empty if the block adds nothing to what was known, as most do.
     pub(super) marks: Vec<Marks>,
     pub(super) misfits: Vec<Misfit>,
     pub(super) comments: usize,
@@ -46,10 +47,9 @@ pub(super) struct Block {
 
 /// `known` holds the marks of earlier blocks, which spare this one the search for them.
 pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) -> Block {
-    let block =
-        Block { values: Vec::with_capacity(bytes.len() / 2 + 1), marks: known.to_vec(), ..Block::default() };
+    let block = Block { values: Vec::with_capacity(bytes.len() / 2 + 1), ..Block::default() };
     let plain_marks = known.iter().map(|marks| plain_mark(marks, layout, options)).collect();
-    let mut parser = Parser { block, layout, options, plain_marks, scratch: Vec::new() };
+    let mut parser = Parser { block, known, layout, options, plain_marks, scratch: Vec::new() };
     let mut cursor = Cursor::new(bytes, layout.delimiter);
     let mut next_line = usize::MAX;
     while !cursor.rest().is_empty() {
@@ -104,6 +104,7 @@ fn plain_mark(marks: &Marks, layout: &Layout, options: &ReadOptions) -> Option<u
 
 struct Parser<'a> {
     block: Block,
+    known: &'a [Marks],
     layout: &'a Layout,
     options: &'a ReadOptions,
     /// The decimal mark that each column is known to have.
@@ -166,6 +167,9 @@ impl Parser<'_> {
         let ours =
             (self.layout.origin == Origin::Sheet && !field.quoted).then(|| text.parse().ok()).flatten();
         let number = ours.map(Spelling::Plain).or_else(|| spelling::number(&text, &mut self.scratch));
+        if block.marks.is_empty() {
+            block.marks = self.known.to_vec();
+        }
         let marks = &mut block.marks[column];
         marks.percent |= number.is_some() && text.ends_with('%');
         let cell = match (number, self.options.decimal) {

@@ -47,6 +47,8 @@ pub(super) fn cross_validation(validation: &CrossValidation) -> Chart {
         x_label: "alpha".into(),
         y_label: "mean squared error".into(),
         log_x: true,
+        // The minimum is what matters, and the error of the empty model can dwarf it.
+        log_y: (0..mse.len()).all(|at| mse[at] > se[at]) && mse.iter().any(|error| 10.0 * error < mse[0]),
         series: vec![
             Series::named("mean ± se", COLORS[0], Mark::ErrorBars(bars)),
             Series::named("alpha_min", COLORS[1], Mark::Vertical(validation.alpha_min)),

@@ -9,7 +9,7 @@ use aladmm_solver::Status;
 use serde::{Serialize, Serializer};
 
 use crate::outputs::write_rows;
-use crate::report::{Outcome, Report, digits, with_share};
+use crate::report::{Outcome, Report, digits, error_digits, with_share};
 
 pub(super) enum Fitted {
     One(Fit),
@@ -130,6 +130,9 @@ impl Fitted {
                 report.field("", "it is the least on the grid; try --standardize, or a smaller --min-ratio");
             }
         }
+        if let Self::Path(fits) = self {
+            report.field("", format!("the last of {} on the path", fits.len()));
+        }
         report.field("nonzeros", fit.nonzeros().len().to_string());
         if let Self::Path(fits) = self {
             let step = fits.len().div_ceil(12);
@@ -140,7 +143,7 @@ impl Fitted {
                     digits(fit.alpha, 4),
                     fit.nonzeros().len().to_string(),
                     digits(fit.objective, 6),
-                    format!("{:.1e}", fit.gap),
+                    error_digits(fit.gap),
                 ]
             };
             return report.table(

@@ -21,12 +21,13 @@ use crate::watch::watch;
 
 const AFTER_HELP: &str = "\
 Examples:
-  aladmm lasso houses.csv -o model.json                     choose alpha by 5-fold cross-validation
-  aladmm lasso houses.csv --alpha-ratio 0.05 --standardize  one alpha, whatever the columns' units
-  aladmm lasso houses.csv --path 50 --plot path.svg         a path of alphas
+  aladmm lasso houses.csv -o model.json
+  aladmm lasso houses.csv --alpha-ratio 0.05 --standardize
+  aladmm lasso houses.csv --path 50 --plot path.svg
   aladmm lasso flats.csv --target rent --one-hot --drop-missing --ignore listed
-  aladmm lasso design.mtx --rhs observed.txt --alpha 0.1 --no-intercept";
+  aladmm lasso design.csv --rhs observed.csv --alpha 0.1 --no-intercept";
 
+const FOLDS: u32 = 5;
 const COLUMNS: &str = "Columns (by name or 1-based number)";
 const MODEL: &str = "Model";
 
@@ -94,7 +95,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "P1,P2", value_delimiter = ',', allow_hyphen_values = true, help_heading = MODEL)]
     penalty_weights: Vec<f64>,
 
-    /// Store the model as .json, or write the coefficients or the path as .csv or .npy; may be repeated
+    /// Store the model as .json, or write the coefficients or the path as .csv, .npy, or - for CSV on standard
+    /// output; may be repeated
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
@@ -129,6 +131,13 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let preparing = start.elapsed();
     input.notes.append(&mut design.notes);
 
+    let is_default = args.alpha.or(args.alpha_ratio).is_none() && args.path.or(args.cv).is_none();
+    anyhow::ensure!(
+        !is_default || design.y.len() >= FOLDS as usize,
+        "{}: {} cannot fill the {FOLDS} folds of the default --cv; pass fewer, or --alpha",
+        input.file,
+        counted(design.y.len(), "row")
+    );
     let (fitted, history) = watch(&args.solving, settings.tol, |control| {
         let start = Instant::now();
         fit(args, &design, settings, control).map(|fitted| (fitted, preparing + start.elapsed()))
@@ -200,7 +209,7 @@ fn fit(
         (None, Some(_), None) => lasso.path(&data, &grid).map(Fitted::Path),
         (None, _, folds) => {
             let rule = if args.one_se { Rule::OneStandardError } else { Rule::Minimum };
-            let folds = Folds::Contiguous(folds.unwrap_or(5) as usize);
+            let folds = Folds::Contiguous(folds.unwrap_or(FOLDS) as usize);
             lasso.cross_validate(&data, &grid, &folds, rule).map(Fitted::Validated)
         }
     }
