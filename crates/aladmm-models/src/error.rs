@@ -11,3 +11,15 @@ pub enum Error {
     #[error(transparent)]
     Operator(#[from] aladmm_linop::Error),
 }
+
+impl From<aladmm_prox::Error> for Error {
+    fn from(error: aladmm_prox::Error) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}
+
+impl From<aladmm_solver::Error> for Error {
+    fn from(error: aladmm_solver::Error) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}

@@ -2,5 +2,6 @@
 
 mod error;
 pub mod lasso;
+pub mod signal;
 
 pub use error::Error;

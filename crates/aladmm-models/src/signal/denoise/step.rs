@@ -1,0 +1,155 @@
+//! The data term ½‖Ku − plane‖², with its prox and its exact step. Both solve a system in KᵀK.
+
+use std::sync::Mutex;
+
+use aladmm_linop::{Entries, Gradient, Operator, Threads};
+use aladmm_prox::Function;
+use aladmm_solver::Subproblem;
+
+use super::blur::Blur;
+use super::measure::Plane;
+use super::spectrum::{Spectrum, Weights};
+use crate::Error;
+use crate::signal::k;
+use crate::signal::passes::{totals, update};
+use crate::signal::run::lock;
+
+struct System<'a> {
+    plane: &'a Plane<'a>,
+    gradient: Gradient,
+    spectrum: Spectrum<'a>,
+    /// The last solution, from which conjugate gradients start. Both are empty until those are needed.
+    solution: Vec<f64>,
+    work: Vec<f64>,
+}
+
+impl<'a> System<'a> {
+    fn new(plane: &'a Plane<'a>, gradient: Gradient) -> Result<Self, Error> {
+        let spectrum = Spectrum::new(plane.shape, plane.blur.map(|blur| &blur.power[..]))?;
+        Ok(Self { plane, gradient, spectrum, solution: Vec::new(), work: Vec::new() })
+    }
+
+    /// Replaces `vector` by the u for which the matrix times u is Kᵀplane + `scale` × `vector`. If the kernel is not
+    /// symmetric, it only cuts the residual of the last solution to `accuracy` of what it was.
+    fn solve(&mut self, weights: Weights, scale: f64, vector: &mut [f64], accuracy: f64, threads: Threads) {
+        update(threads, vector, [self.plane.pull()], move |value, [pull]| pull + scale * value);
+        match self.plane.blur.filter(|blur| !blur.is_symmetric) {
+            None => self.spectrum.solve(weights, vector, threads),
+            Some(blur) => {
+                self.descend(blur, weights, vector, accuracy, threads);
+                vector.copy_from_slice(&self.solution);
+            }
+        }
+    }
+
+    /// Conjugate gradients, with the system of the symmetric part as the preconditioner.
+    fn descend(
+        &mut self,
+        blur: &Blur,
+        weights: Weights,
+        residual: &mut [f64],
+        accuracy: f64,
+        threads: Threads,
+    ) {
+        let Self { plane, gradient, spectrum, solution, work } = self;
+        let size = residual.len();
+        if solution.is_empty() {
+            (*solution, *work) = (plane.values.clone(), vec![0.0; 5 * size]);
+        }
+        let (direction, work) = work.split_at_mut(size);
+        let (image, work) = work.split_at_mut(size);
+        let (other, slopes) = work.split_at_mut(size);
+        let mut multiply = |v: &[f64], out: &mut [f64], other: &mut [f64]| {
+            blur.operator.apply(v, other, threads);
+            blur.operator.apply_adjoint(other, out, threads);
+            gradient.apply(v, slopes, threads);
+            gradient.apply_adjoint(slopes, other, threads);
+            update(threads, out, [other, v], move |out, [bend, v]| {
+                out + weights.smoothing * bend + weights.shift * v
+            });
+        };
+        let dot = |a: &[f64], b: &[f64]| totals(threads, [a, b], |[a, b]| [a * b])[0];
+        multiply(solution, image, other);
+        update(threads, residual, [image], |rhs, [image]| rhs - image);
+        let (goal, mut alignment) = (accuracy * accuracy * dot(residual, residual), f64::INFINITY);
+        for _ in 0..(k!("DI", 6.0) * -accuracy.ln()) as usize {
+            other.copy_from_slice(residual);
+            spectrum.solve(weights, other, threads);
+            let previous = std::mem::replace(&mut alignment, dot(other, residual));
+            let kept = alignment / previous;
+            update(threads, direction, [other], move |old, [new]| new + kept * old);
+            multiply(direction, image, other);
+            let length = alignment / dot(direction, image);
+            if !(length > 0.0 && length.is_finite()) {
+                break;
+            }
+            update(threads, solution, [direction], move |value, [direction]| value + length * direction);
+            update(threads, residual, [image], move |value, [image]| value - length * image);
+            if k!("V", 0.0) > 0.0 {
+                eprint!(".");
+            }
+            if dot(residual, residual) <= goal {
+                break;
+            }
+        }
+    }
+}
+
+/// The data term. The linearized methods use its prox.
+pub(super) struct Fidelity<'a>(&'a Plane<'a>, Mutex<System<'a>>);
+
+impl<'a> Fidelity<'a> {
+    pub(super) fn new(plane: &'a Plane<'a>) -> Result<Self, Error> {
+        Ok(Self(plane, Mutex::new(System::new(plane, Gradient::new(plane.shape.0, plane.shape.1)?)?)))
+    }
+}
+
+impl Function for Fidelity<'_> {
+    fn value(&self, v: &[f64]) -> f64 {
+        let mut image = v.to_vec();
+        if let Some(blur) = self.0.blur {
+            blur.operator.apply(v, &mut image, Threads::ONE);
+        }
+        totals(Threads::ONE, [&image, &self.0.values], |[image, given]| [0.5 * (image - given).powi(2)])[0]
+    }
+
+    fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads) {
+        let shift = 1.0 / step.at(0);
+        if self.0.blur.is_none() {
+            let share = shift / (1.0 + shift);
+            return update(threads, out, [v, &self.0.values], move |_, [v, given]| {
+                given + share * (v - given)
+            });
+        }
+        out.copy_from_slice(v);
+        lock(&self.1).solve(Weights { smoothing: 0.0, shift }, shift, out, 1e-2, threads);
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.0.values.len())
+    }
+}
+
+/// Solves (KᵀK + β∇ᵀ∇)u = Kᵀplane + β∇ᵀtarget.
+pub(super) struct ExactStep<'a> {
+    system: System<'a>,
+    beta: f64,
+}
+
+impl<'a> ExactStep<'a> {
+    pub(super) fn new(plane: &'a Plane<'a>, gradient: Gradient) -> Result<Self, Error> {
+        Ok(Self { system: System::new(plane, gradient)?, beta: 1.0 })
+    }
+}
+
+impl Subproblem for ExactStep<'_> {
+    fn set_penalty(&mut self, beta: Entries<'_>, _: Threads) {
+        self.beta = beta.at(0);
+    }
+
+    fn solve(&mut self, target: &mut [f64], _: &[f64], y: &mut [f64], image: &mut [f64], threads: Threads) {
+        self.system.gradient.apply_adjoint(target, y, threads);
+        self.system.solve(Weights { smoothing: self.beta, shift: 0.0 }, self.beta, y, k!("DA", 0.3), threads);
+        self.system.gradient.apply(y, image, threads);
+    }
+}

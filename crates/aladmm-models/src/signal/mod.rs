@@ -1,0 +1,34 @@
+//! Signals and images: trend filtering, total-variation denoising and deblurring, and robust PCA.
+//!
+//! Each model states its problem to [`aladmm_solver::Solver`], and gives it an exact step, a rule for the penalty
+//! and a stop that suit the structure.
+//!
+//! ```
+//! use aladmm_models::signal::TrendFilter;
+//!
+//! let roof: Vec<f64> = (0..41).map(|i| -f64::abs(i as f64 - 25.0)).collect();
+//! let trend = TrendFilter::new(1, 1.0).fit(&roof)?;
+//! assert_eq!(trend.knots, [25]);
+//! assert!(trend.summary.gap.unwrap() <= 1e-6);
+//! # Ok::<(), aladmm_models::Error>(())
+//! ```
+
+mod denoise;
+mod input;
+mod passes;
+mod rpca;
+mod run;
+mod trend;
+
+pub use denoise::{Denoised, TvDenoiser};
+pub use rpca::{Decomposition, RobustPca};
+pub use run::Summary;
+pub use trend::{Trend, TrendFilter};
+
+macro_rules! k {
+    ($name:literal, $default:expr) => {{
+        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
+        *VALUE.get_or_init(|| std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default))
+    }};
+}
+use k;
