@@ -171,6 +171,9 @@ impl Table {
     pub(crate) fn number(&self, row: usize, column: usize) -> Result<f64> {
         match self.cell(row, column) {
             Cell::Number(value) => Ok(value),
+            Cell::Text(offset) if self.texts.get(offset) == self.columns[column].name => {
+                Err(self.error(row, column, "the names stand here again; keep only their first row"))
+            }
             Cell::Text(offset) => {
                 let text = quote(self.texts.get(offset));
                 Err(self.error(

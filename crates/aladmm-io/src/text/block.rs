@@ -22,7 +22,7 @@ pub(super) struct Misfit {
     pub(super) row: usize,
     pub(super) line: usize,
     pub(super) cells: usize,
-    /// Whether it is text without numbers, like a note below a table.
+    /// Whether it is text without numbers, or text where rows start with a number, like a note below a table.
     pub(super) is_note: bool,
 }
 
@@ -66,14 +66,14 @@ pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &Re
             let block = &mut parser.block;
             let row = start / layout.width;
             let is_text = |value: &f64| matches!(Cell::unpack(*value), Cell::Text(_));
-            let padded_note =
-                filled == 1 && layout.width > 1 && !layout.starts_with_text && is_text(&block.values[start]);
+            let is_foreign = || layout.starts_with_numbers && is_text(&block.values[start]);
+            let padded_note = filled > 0 && 2 * filled <= layout.width && is_foreign();
             if filled == 0 {
                 block.values.truncate(start);
                 block.empty_rows.1 += 1;
             } else if cells < layout.width || filled > layout.width || padded_note {
-                let is_note =
-                    is_text(&block.values[start]) && block.values[start..].iter().all(|v| v.is_nan());
+                let has_no_number = block.values[start..].iter().all(|value| value.is_nan());
+                let is_note = is_foreign() || (is_text(&block.values[start]) && has_no_number);
                 let cells = if cells < layout.width { cells } else { filled };
                 block.misfits.push(Misfit { row, line, cells, is_note });
                 block.values.truncate(start);

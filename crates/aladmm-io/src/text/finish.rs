@@ -48,6 +48,12 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     if !table.all_finite {
         find_kinds(&mut table);
     }
+    let holds_row = |row: usize| table.text(row, 0).is_some_and(|text| text.contains([',', ';', '\t']));
+    if width == 1 && table.columns[0].kind == Kind::Text && (0..table.rows).all(holds_row) {
+        refuse!(
+            "each row is one cell with the delimiters inside; take out the quotes around it, or set --delimiter"
+        );
+    }
     set_aside(&mut table, body.layout.margin);
     if table.columns.iter().all(|column| column.aside) {
         refuse!("it has no columns of data");
@@ -180,12 +186,20 @@ fn set_aside(table: &mut Table, margin: usize) {
     if count > 0 {
         table.notes.push(format!("skipped {}", counted(count, "empty column")));
     }
-    let mut used = table.columns.iter_mut().filter(|column| !column.aside);
-    if let (Some(first), Some(_)) = (used.next(), used.next())
-        && table.named
-        && matches!(first.name.as_str(), "" | "Unnamed: 0")
-    {
-        first.aside = true;
-        table.notes.push("the first column holds row labels".into());
+    // pandas writes a column for each level of its index, and one more each time a file is read and saved again.
+    let is_index =
+        |column: &&mut Column| matches!(&*column.name, "" | "Unnamed: 0" | "Unnamed: 0.1" | "Unnamed: 0.2");
+    let used = table.columns.len() - count;
+    let mut labels: Vec<_> =
+        table.columns.iter_mut().filter(|column| !column.aside).take_while(is_index).collect();
+    if labels.len() > 3 || labels.len() + 1 >= used {
+        labels.truncate(usize::from(used > 1));
+    }
+    if table.named && !labels.is_empty() {
+        labels.iter_mut().for_each(|column| column.aside = true);
+        table.notes.push(match labels.len() {
+            1 => "the first column holds row labels".into(),
+            count => format!("the first {count} columns hold row labels"),
+        });
     }
 }

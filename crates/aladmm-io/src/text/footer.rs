@@ -23,14 +23,14 @@ pub(super) fn trim(table: &mut Table) -> Result<()> {
         own_label(table, row).is_some_and(|label| is_among(label.trim_end_matches([':', '.']), &words))
     };
     let summary = last_rows(table).take_while(|&row| is_in(row, TOTALS) || is_in(row, STATISTICS));
-    match summary.filter(|&row| is_in(row, TOTALS)).last() {
-        Some(first) => cut(table, first),
-        None if table.named && ends_with_sums(table) => refuse!(
-            "{} {} is the sum of the rows above it; --skip-footer 1 leaves it out, --skip-footer 0 keeps it",
+    if let Some(first) = summary.filter(|&row| is_in(row, TOTALS)).last() {
+        cut(table, first);
+    } else if let Some(name) = unlabelled_summary(table) {
+        refuse!(
+            "{} {} is the {name} of the rows above it; --skip-footer 1 leaves it out, --skip-footer 0 keeps it",
             table.row_noun,
             table.line(table.rows - 1)
-        ),
-        None => {}
+        );
     }
     Ok(())
 }
@@ -81,13 +81,30 @@ fn is_remark(table: &Table, row: usize, end: usize) -> bool {
         || (text.contains(':') && !others().any(|(_, other)| other.contains(':')))
 }
 
-fn ends_with_sums(table: &Table) -> bool {
+/// What the last row is of the others, if it is their sum, or their mean and set apart.
+fn unlabelled_summary(table: &Table) -> Option<&'static str> {
     let last = table.rows - 1;
-    let adds_up = |column: usize| {
-        let (total, above) = (table.value(last, column), || (0..last).map(|row| table.value(row, column)));
-        let sum: f64 = above().filter(|value| value.is_finite()).sum();
-        sum != 0.0 && (total - sum).abs() <= 1e-9 * sum.abs() && above().all(|value| value != sum)
+    let columns: Vec<usize> =
+        (0..table.columns.len()).filter(|&j| table.value(last, j).is_finite()).collect();
+    if !table.named || last < 4 || columns.len() < 2 {
+        return None;
+    }
+    // Totals are often rounded, and three columns do not come that close by chance.
+    let slack = if columns.len() > 2 { 0.01 } else { 1e-9 };
+    let is_summary = |column: usize, is_mean: bool| {
+        let above = || (0..last).map(|row| table.value(row, column)).filter(|value| value.is_finite());
+        let (count, sum, size) =
+            above().fold((0.0, 0.0, 0.0), |(n, sum, size), v| (n + 1.0, sum + v, size + v.abs()));
+        let (wanted, spread) =
+            if is_mean { (sum / count, size / count) } else { (sum, size / f64::sqrt(count)) };
+        (table.value(last, column) - wanted).abs() < slack * spread && (is_mean || above().all(|v| v != sum))
     };
-    let numbers = || (0..table.columns.len()).filter(|&column| table.value(last, column).is_finite());
-    last >= 4 && numbers().count() >= 2 && numbers().all(adds_up)
+    let is_apart =
+        table.line(last) > table.line(last - 1) + 1 && table.line(last - 1) == table.line(last - 2) + 1;
+    [("sum", false), ("mean", true)]
+        .into_iter()
+        .find(|&(_, is_mean)| {
+            (is_apart || !is_mean) && columns.iter().all(|&column| is_summary(column, is_mean))
+        })
+        .map(|(name, _)| name)
 }

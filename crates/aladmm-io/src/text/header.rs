@@ -12,7 +12,7 @@ pub(super) struct Shape {
     pub(super) width: usize,
     /// The usual number of cells, empty ones at the end included.
     pub(super) length: usize,
-    numeric: Vec<bool>,
+    pub(super) numeric: Vec<bool>,
     /// The first column of dates.
     dates: Option<usize>,
 }
@@ -85,7 +85,9 @@ impl Finder<'_> {
     /// The index of the row of names, if there is one, and of the first row of data.
     pub(super) fn header(&self, stated: Option<bool>) -> Result<(Option<usize>, usize)> {
         let Self { rows, shape, .. } = *self;
-        let data = rows.iter().position(|row| shape.is_data(row) && !self.is_rule(row));
+        // A year as a title, padded with separators, is no row to go by.
+        let is_title = |row: &Record<'_>| row.filled == 1 && shape.width > 1 && row.numbers().count() == 1;
+        let data = rows.iter().position(|row| shape.is_data(row) && !self.is_rule(row) && !is_title(row));
         let Some(data) = data.filter(|_| shape.numeric.contains(&true)) else {
             // Without a clean row of numbers to go by, the first row that spans the table names it.
             let spans = |row: &&Record<'_>| row.filled >= shape.width || shape.lacks_label(row);

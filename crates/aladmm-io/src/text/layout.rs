@@ -15,6 +15,8 @@ pub(super) struct Layout {
     pub(super) names: Option<Vec<String>>,
     /// Whether the first column holds text, so that a row may start with `#`.
     pub(super) starts_with_text: bool,
+    /// Whether the first column holds numbers, so that a line that starts with text is no row.
+    pub(super) starts_with_numbers: bool,
     /// Columns on the left that are empty in every sampled row.
     pub(super) margin: usize,
     /// Whether the lines above the data are not UTF-8.
@@ -82,8 +84,14 @@ pub(super) fn find(
     if let (None, None, Some(comment)) = (&names, options.header, comments.last()) {
         // NumPy writes its header as a comment.
         let line = Cursor::new(&head[comment.start..], delimiter).skip_line().trim_ascii_start();
-        let row = sample::read_record(&mut Cursor::new(&line[1..], delimiter), &[]);
-        if line[0] == b'#' && width > 1 && row.filled == width && row.numbers().next().is_none() {
+        // "% fat" is a name as it stands.
+        let start = usize::from(line[0] == b'#' || delimiter == Delimiter::Space);
+        let row = sample::read_record(&mut Cursor::new(&line[start..], delimiter), &[]);
+        if matches!(line[0], b'#' | b'%')
+            && width > 1
+            && row.filled == width
+            && row.numbers().next().is_none()
+        {
             notes.push(format!("took the column names from the comment on line {}", line_of(comment)));
             names = Some(texts(&row));
             comments.pop();
@@ -94,11 +102,28 @@ pub(super) fn find(
     }
     if let Some(names) = &mut names {
         names.resize(width, String::new());
+        let bare = |name: &String| Some(name.strip_prefix('\'')?.strip_suffix('\'')?.to_owned());
+        if let Some(bare) = names.iter().map(bare).collect() {
+            *names = bare;
+        }
     }
     let starts_with_text = width > 1 && rows[first..].iter().all(|row| row.class(0) == Class::Text);
+    let starts_with_numbers = shape.numeric.first() == Some(&true);
     let (start, line) = (first_row.start, first_line + first_row.line);
     let indent = |row: &&Record<'_>| row.cells.iter().take_while(|cell| cell.text.is_empty()).count();
     let margin = rows[first..].iter().map(indent).min().unwrap_or(0);
     let legacy_text = std::str::from_utf8(&head[..start]).is_err();
-    Ok(Layout { delimiter, origin, width, names, starts_with_text, margin, legacy_text, start, line, notes })
+    Ok(Layout {
+        delimiter,
+        origin,
+        width,
+        names,
+        starts_with_text,
+        starts_with_numbers,
+        margin,
+        legacy_text,
+        start,
+        line,
+        notes,
+    })
 }

@@ -125,7 +125,15 @@ fn with_marks(text: &[u8], decimal: u8, thousands: u8, scratch: &mut Vec<u8>) ->
         let regular = groups.clone().all(|group| group.len() == 3)
             || (gap == b',' && groups.all(|group| group.len() == 2));
         let one_kind = whole.iter().all(|&byte| byte == gap || byte.is_ascii_digit());
-        if !(regular && one_kind && matches!(first.len(), 1..=3) && first[0] != b'0' && last.len() == 3) {
+        // 1.234e-8 has no thousands.
+        let ends = rest.first().is_none_or(|&byte| byte == decimal);
+        if !(regular
+            && one_kind
+            && ends
+            && matches!(first.len(), 1..=3)
+            && first[0] != b'0'
+            && last.len() == 3)
+        {
             return None;
         }
     }

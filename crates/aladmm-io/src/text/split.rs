@@ -184,7 +184,11 @@ impl<'a> Cursor<'a> {
 
 /// Whether a line that starts so is a comment or a Markdown fence, unless it turns out to be a row.
 pub(super) fn starts_comment(line: &[u8]) -> bool {
-    line.starts_with(b"#") || line.starts_with(b"```")
+    match line {
+        [b'#', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..] => true,
+        [b'%', rest @ ..] => rest.first().is_none_or(|byte| matches!(byte, b'%' | b' ' | b'\r' | b'\n')),
+        _ => false,
+    }
 }
 
 /// Whether the first cell of such a line may be a label, as `#7` may and `# 7` may not.

@@ -97,6 +97,12 @@ fn likely_slips_get_a_note() {
 }
 
 #[test]
+fn a_row_of_only_its_level_is_a_row() {
+    let file = "a,b,y\nred,1,2\nNA,2,3\nblue,,\nred,3,5\nblue,4,1\n";
+    assert_eq!(design(file, |s| (s.one_hot, s.drop_missing) = (true, true)).unwrap().dropped_rows, 2);
+}
+
+#[test]
 fn truth_values_are_numbers() {
     assert_eq!(rows_of(&design("a,y\nTRUE,1\nfalse,2\n", |_| {}).unwrap().x), [[1.0], [0.0]]);
 }

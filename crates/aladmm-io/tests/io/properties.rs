@@ -131,6 +131,23 @@ proptest! {
         }
     }
 
+    #[test]
+    fn a_fixed_number_of_digits_is_never_taken_for_thousands(
+        rows in vec(vec(1.0..10.0f64, 3), 2..5),
+        power in -9..9,
+        digits in 0..6usize,
+        style in 0..3usize,
+        separator in "[,\t ]",
+    ) {
+        let cell = |value: f64| {
+            let value = value * 10f64.powi(power);
+            [format!("{value:.digits$e}"), format!("{value:.digits$E}"), format!("{value:.digits$}")][style].clone()
+        };
+        let file = ["a", "b", "c\n"].join(&separator) + &joined(&rows, &separator, |_, _, value| cell(value));
+        let wanted: Vec<f64> = rows.concat().into_iter().map(|value| cell(value).parse().unwrap()).collect();
+        prop_assert_eq!(read(file)?.into_grid(&[])?.values, wanted);
+    }
+
     /// Enough rows that the fast path sees them, with every length of the whole and the fractional part.
     #[test]
     fn decimals_of_any_length_are_rounded_correctly(cells in vec("-?[0-9]{1,10}(\\.[0-9]{1,10})?", 60), comma: bool) {

@@ -60,6 +60,12 @@ fn ordinary_files_read_as_the_clean_one() {
                 )
             })
         ) + "provisional,,,\n",
+        format!("2024,,\n,,\n% from MATLAB\n{}// end\nRows,3\n", CLEAN.replacen("3\n", "3\n%\n", 1)),
+        CLEAN.replacen("größe,dose (mg),y", "'größe','dose (mg)','y'", 1),
+        CLEAN.replace("1.125", "1.125e+00").replace("2500", "2.500E3").replace("-4", "-4.000D+00"),
+        each_line(&|index, line| {
+            if index == 0 { format!(",Unnamed: 0,{line}") } else { format!("{index},{index},{line}") }
+        }),
         format!("Exported,2024-03-01\nRows,3\n\n{CLEAN}"),
         format!("# a comment, with \"quotes\n{CLEAN}# 1,2,3\n"),
         format!("# {CLEAN}"),
@@ -196,6 +202,10 @@ fn ambiguous_and_damaged_tables_are_refused_by_name() {
         ("a,b\n5 kg,1\n7 kg,2\n", &["\"a\"", "5 kg"]),
         ("a;b\n0.5;1\n0,5;2\n", &["\"a\"", "line 2", "line 3"]),
         ("a,b\n1,5\n2,6\n3,7\n4,9\n10,27\n", &["line 6", "--skip-footer"]),
+        ("a,b,c\n1.04,5,1\n2,6,2\n3,7,1\n4,9,2\n10,27,6\n", &["line 6", "sum"]),
+        ("a,b,c\n1,5,1\n2,6,2\n3,7,1\n4,9,2\n\n2.5,6.75,1.5\n", &["line 7", "mean", "--skip-footer"]),
+        ("a,b\n1,2\n3,4\na,b\n5,6\n", &["line 4", "names"]),
+        ("\"a,b\"\n\"1,2,3\"\n\"3,4,5\"\n", &["quotes"]),
         ("PAR1....", &["Parquet"]),
         ("{\"a\": 1}", &["JSON"]),
     ] {
