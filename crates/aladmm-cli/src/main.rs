@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{lasso, predict, solve};
+use crate::commands::{denoise, lasso, predict, rpca, solve, trend};
 
 const ABOUT: &str = "Convex optimisation by adaptive linearized ADMM, with no tuning";
 const AFTER_HELP: &str = "\
@@ -39,6 +39,9 @@ enum Command {
     Lasso(lasso::Args),
     Predict(predict::Args),
     Solve(solve::Args),
+    Trend(trend::Args),
+    Denoise(denoise::Args),
+    Rpca(rpca::Args),
     /// Print the completions for a shell
     #[command(
         after_help = "Example:\n  aladmm completions bash > ~/.local/share/bash-completion/completions/aladmm"
@@ -54,6 +57,9 @@ fn main() -> ExitCode {
         Command::Lasso(args) => lasso::run(&args),
         Command::Predict(args) => predict::run(&args),
         Command::Solve(args) => solve::run(&args),
+        Command::Trend(args) => trend::run(&args),
+        Command::Denoise(args) => denoise::run(&args),
+        Command::Rpca(args) => rpca::run(&args),
         Command::Completions { shell } => {
             // The generator panics if it cannot write, so it gets a buffer.
             let mut script = Vec::new();

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use aladmm_io::{Data, Labels, printable};
+use aladmm_models::signal::Summary;
 use aladmm_solver::Status;
 use anyhow::{Context, Result};
 use serde::Serialize;
@@ -59,6 +60,15 @@ pub(crate) struct Outcome {
     /// What the tolerance was compared with.
     #[serde(skip)]
     pub(crate) error: f64,
+}
+
+impl From<Summary> for Outcome {
+    fn from(summary: Summary) -> Self {
+        let Summary { status, objective, iterations, primal_residual, dual_residual, gap, error, .. } =
+            summary;
+        let solve_seconds = summary.solve_seconds;
+        Self { status, objective, iterations, primal_residual, dual_residual, gap, solve_seconds, error }
+    }
 }
 
 impl Outcome {

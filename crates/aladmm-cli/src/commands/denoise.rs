@@ -56,7 +56,8 @@ struct Details {
 
 pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let options = args.common.start()?;
-    let settings = args.solving.settings(Settings::default().with_tol(TvDenoiser::DEFAULT_TOL), &args.common)?;
+    let settings =
+        args.solving.settings(Settings::default().with_tol(TvDenoiser::DEFAULT_TOL), &args.common)?;
     let mut outputs = Outputs::beside([&args.image].into_iter().chain(&args.kernel), args.common.json)?;
     let claim = |path: &PathBuf| outputs.claim_file(path, kind_of(path)?);
     let files = args.output.iter().map(claim).collect::<Result<Vec<_>>>()?;
@@ -72,7 +73,8 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         data.into_grid(&[])
     });
     let kernel = kernel.transpose().context("--kernel")?;
-    let mut denoiser = TvDenoiser::new(args.weight).with_anisotropic(args.anisotropic).with_settings(settings);
+    let mut denoiser =
+        TvDenoiser::new(args.weight).with_anisotropic(args.anisotropic).with_settings(settings);
     if let Some(kernel) = &kernel {
         input.notes.extend(kernel.notes.iter().map(|note| format!("--kernel: {note}")));
         denoiser = denoiser.with_kernel((kernel.rows, kernel.cols), &kernel.values);
@@ -82,10 +84,19 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         watch(&args.solving, settings.tol, |control| denoiser.fit_with((height, width), &planes, control));
     let denoised = denoised.map_err(|error| with_flag(error, &input.file))?;
     let pairs = planes.iter().copied().flatten().zip(denoised.channels.iter().flatten());
-    let change = (pairs.map(|(old, new)| (old - new).powi(2)).sum::<f64>() / (height * width * channels) as f64).sqrt();
+    let change = (pairs.map(|(old, new)| (old - new).powi(2)).sum::<f64>()
+        / (height * width * channels) as f64)
+        .sqrt();
     image.channels_mut().zip(denoised.channels).for_each(|(plane, new)| plane.copy_from_slice(&new));
 
-    let details = Details { weight: args.weight, height, width, channels, bits: image.bits(), alpha_channel: image.has_alpha() };
+    let details = Details {
+        weight: args.weight,
+        height,
+        width,
+        channels,
+        bits: image.bits(),
+        alpha_channel: image.has_alpha(),
+    };
     let mut report = Report::new(input);
     let color = if channels == 1 { "grey" } else { "colour" };
     let alpha = if image.has_alpha() { " with alpha" } else { "" };

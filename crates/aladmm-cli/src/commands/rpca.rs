@@ -90,9 +90,11 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     report.outcome(parts.summary.into());
     report.field("rank", parts.rank.to_string());
     report.field("outliers", outliers.len().to_string());
-    outliers.sort_unstable_by(|&a, &b| parts.sparse[b].abs().total_cmp(&parts.sparse[a].abs()).then(a.cmp(&b)));
+    outliers
+        .sort_unstable_by(|&a, &b| parts.sparse[b].abs().total_cmp(&parts.sparse[a].abs()).then(a.cmp(&b)));
     let row = |&at: &usize| {
-        let column = names.as_ref().map_or_else(|| (at % cols + 1).to_string(), |names| names[at % cols].clone());
+        let column =
+            names.as_ref().map_or_else(|| (at % cols + 1).to_string(), |names| names[at % cols].clone());
         [row_label(labels.as_ref(), at / cols), column, digits(values[at], 6), digits(parts.low_rank[at], 6)]
     };
     let largest: Vec<_> = outliers.iter().take(10).map(row).collect();
@@ -104,7 +106,12 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         for output in &files {
             report.write(output, |out| match output.format {
                 Format::Npy => write_npy(out, &[rows, cols], part.iter().copied()),
-                _ => write_rows(out, labels, names.as_deref(), part.chunks(cols).map(|row| row.iter().copied())),
+                _ => write_rows(
+                    out,
+                    labels,
+                    names.as_deref(),
+                    part.chunks(cols).map(|row| row.iter().copied()),
+                ),
             })?;
         }
     }

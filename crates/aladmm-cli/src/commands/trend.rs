@@ -75,8 +75,9 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         Some(lambda) => TrendFilter::new(args.order.into(), lambda),
         None => TrendFilter::with_ratio(args.order.into(), args.lambda_ratio),
     };
-    let (trend, _) =
-        watch(&args.solving, settings.tol, |control| filter.with_settings(settings).fit_with(values, control));
+    let (trend, _) = watch(&args.solving, settings.tol, |control| {
+        filter.with_settings(settings).fit_with(values, control)
+    });
     let trend = trend.map_err(|error| with_flag(error, &input.file))?;
     let Trend { lambda, lambda_max, ref knots, ref signal, .. } = trend;
     let missing = values.iter().filter(|value| value.is_nan()).count();
@@ -90,7 +91,8 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         let row = |&at: &usize| [row_label(labels.as_ref(), at), digits(signal[at], 6)];
         report.table(["knot", "trend"], knots.iter().take(20).map(row).collect(), knots.len(), "--json");
     }
-    let details = Details { order: args.order, lambda, lambda_max, rows: values.len(), missing, knots, signal };
+    let details =
+        Details { order: args.order, lambda, lambda_max, rows: values.len(), missing, knots, signal };
     for output in &files {
         report.write(output, |out| match output.format {
             Format::Json => report.json(out, &details),
@@ -103,7 +105,8 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
 }
 
 fn chart(name: &str, values: &[f64], trend: &Trend, labels: Option<Labels>) -> Chart {
-    let points = |values: &[f64]| values.iter().zip(1..).map(|(&value, row)| (f64::from(row), value)).collect();
+    let points =
+        |values: &[f64]| values.iter().zip(1..).map(|(&value, row)| (f64::from(row), value)).collect();
     let mut series = vec![
         Series::named(name, GREY, Mark::Dots(points(values))),
         Series::named("trend", COLORS[0], Mark::Line(points(&trend.signal))),

@@ -81,7 +81,7 @@ fn a_wrong_example_is_caught() {
 fn each_command_has_an_example_that_runs() {
     let folder = Folder::new();
     fs::copy(folder.path("dantzig-selector.toml"), folder.path("problem.toml")).unwrap();
-    for command in ["lasso", "predict", "solve"] {
+    for command in ["lasso", "predict", "solve", "trend", "denoise", "rpca"] {
         let help = folder.succeed(&format!("{command} --help"));
         let examples: Vec<&str> = help.lines().filter_map(|line| line.strip_prefix("  aladmm ")).collect();
         assert!(examples.iter().any(|example| example.starts_with(command)), "{help}");

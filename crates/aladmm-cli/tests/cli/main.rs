@@ -3,6 +3,7 @@
 mod docs;
 mod lasso;
 mod process;
+mod signals;
 mod solve;
 
 use std::fs;

@@ -7,7 +7,8 @@ use crate::{Folder, assert_close, assert_keys, numbers};
 fn a_trend_fills_gaps_and_keeps_the_dates() {
     let folder = Folder::new();
     let values = ["0", "0", "", "0", "0", "6", "6", "6", "6"];
-    let rows: String = values.iter().zip(1..).map(|(value, day)| format!("0{day}.01.2024;{value};1\n")).collect();
+    let rows: String =
+        values.iter().zip(1..).map(|(value, day)| format!("0{day}.01.2024;{value};1\n")).collect();
     folder.write("s.csv", format!("day;level;other\n{rows}"));
     let line = "trend s.csv --column Level --order 0 --tol 1e-10";
     let answer = folder.json(&format!("{line} --lambda 2 -o t.csv -o t.npy --plot t.svg"));
@@ -44,7 +45,8 @@ fn the_kernel_and_the_kind_of_variation_reach_the_fit() {
     assert!(objective("noisy.png --anisotropic") > 1.001 * objective("noisy.png"));
     // A kernel of one number only scales.
     folder.write("half.csv", "0.5\n");
-    let (plain, scaled) = (objective("noisy.png --weight 0.1"), objective("noisy.png --weight 0.05 --kernel half.csv"));
+    let (plain, scaled) =
+        (objective("noisy.png --weight 0.1"), objective("noisy.png --weight 0.05 --kernel half.csv"));
     assert_close(&[scaled / plain], &[1.0], 1e-3);
 }
 
@@ -64,7 +66,11 @@ fn robust_pca_writes_both_parts() {
     assert_keys(&answer, "weight rows columns missing outliers rank singular_values");
     assert_eq!([&answer["rank"], &answer["outliers"], &answer["missing"]], [1, 1, 1]);
     assert_close(&folder.grid("l.csv").values, &[2.0; 120], 1e-3);
-    assert_close(&folder.grid("s.npy").values, &std::array::from_fn::<_, 120, _>(|at| if at == 34 { 7.0 } else { 0.0 }), 1e-3);
+    assert_close(
+        &folder.grid("s.npy").values,
+        &std::array::from_fn::<_, 120, _>(|at| if at == 34 { 7.0 } else { 0.0 }),
+        1e-3,
+    );
     assert!(folder.read("l.csv").starts_with("place,a,b,c,d,e,f,g,h,i,j\nsite 0,"));
     assert_eq!(folder.json("rpca m.csv --ignore a,b")["columns"], 8);
 }

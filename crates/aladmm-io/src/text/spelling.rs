@@ -204,5 +204,6 @@ pub(crate) fn is_date(text: &str) -> bool {
     let parts = numbers.len() + runs(char::is_alphabetic).filter(|word| is_month(word)).count();
     let year_and_month = has_year && parts == 2 && numbers.iter().filter(|n| n.len() > 2).count() == 1;
     runs(char::is_alphabetic).all(|word| is_month(word) || is_among(word, &OTHER_WORDS))
+        && (text.contains(' ') || !text.contains([',', ';']))
         && (parts >= 3 || year_and_month || (parts == 2 && text.contains(':')))
 }
