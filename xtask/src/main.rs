@@ -1,6 +1,7 @@
 //! The project's automation: `cargo xtask --help`.
 
 mod compare;
+mod reproduce;
 mod shell;
 mod table;
 mod test;
@@ -13,6 +14,8 @@ use clap::Parser;
 enum Task {
     /// Run every test: Rust, the examples in the docs, and Python in a virtual environment of its own.
     Test,
+    /// Compute the paper's Table 1 and its sweep of σ, and draw them.
+    Reproduce(reproduce::Options),
     /// Time aladmm beside other solvers and print the ratios.
     Compare(compare::Options),
 }
@@ -20,6 +23,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Test => test::run(),
+        Task::Reproduce(options) => reproduce::run(&options),
         Task::Compare(options) => compare::run(&options),
     }
 }

@@ -5,6 +5,7 @@
 
 mod files;
 mod measure;
+mod paper;
 mod peer;
 
 use std::path::PathBuf;
@@ -17,6 +18,7 @@ type Suite = fn(&Options) -> Result<()>;
 #[rustfmt::skip]
 const SUITES: &[(&str, Suite)] = &[
     // Kernels and the paper's methods.
+    ("paper", paper::run),
 
     // The Lasso.
 

@@ -1,0 +1,119 @@
+//! Algorithm 1 on the paper's Lasso: the cost of a step, a whole solve against PyProximal, and its memory.
+
+use aladmm_generators::{LassoData, LassoRecipe};
+use aladmm_linop::vector::dot;
+use aladmm_linop::{Dense, Operator, Threads};
+use aladmm_solver::{Criterion, Method, Settings, Solution, Solver, Status, Step};
+use aladmm_vi::{Assessment, LassoGap};
+use anyhow::{Result, ensure};
+
+use super::Options;
+use super::measure::{Ratios, best_time, peak_memory, read_seconds};
+use super::peer::{Arguments, Peer};
+use crate::reproduce::TABLE_1;
+use crate::shell::Venv;
+use crate::table::{Table, duration, megabytes, three_digits};
+
+const TOL: f64 = 1e-6;
+
+type Data = LassoData<Dense<'static>>;
+
+pub(super) fn run(options: &Options) -> Result<()> {
+    if options.wants("step") {
+        step()?;
+    }
+    solves(options)?;
+    if options.wants("memory") {
+        memory()?;
+    }
+    Ok(())
+}
+
+fn step() -> Result<()> {
+    const STEPS: usize = 20;
+    let data = LassoRecipe::table(5000, 5000).dense(1)?;
+    let (threads, problem) = (Threads::new(2), data.problem(0.1 * data.max_weight())?);
+    let origin = problem.origin();
+    let mut solver =
+        Solver::new(problem, Settings::default().with_method(Method::Adaptive).with_threads(threads))?;
+    // The first steps are the dearest, since y is least sparse then and Step 2 retries.
+    let (seconds, restarted) =
+        best_time(|| solver.warm_start(&origin).map(|()| (0..STEPS).for_each(|_| _ = solver.step())));
+    restarted?;
+    let (step, read) = (seconds / STEPS as f64, read_seconds(5000, 5000));
+    let title = format!(
+        "A step of Algorithm 1 (the mean of the first {STEPS}) against one read of the matrix, on two threads"
+    );
+    let table = Table::new(&title, &["problem", "step", "read", "reads"]);
+    table.row(&["5000 × 5000".into(), duration(step), duration(read), three_digits(step / read)]);
+    Ok(())
+}
+
+fn solves(options: &Options) -> Result<()> {
+    let mut peer = Peer::start(options, Venv::PEERS, "paper_peers.py")?;
+    let mut ratios = Ratios::new("Algorithm 1 to a gap of 1e-6, norm estimate included", &["PyProximal"]);
+    for (rows, cols, _) in TABLE_1 {
+        let name = format!("{rows} × {cols}");
+        if !options.wants(&name) {
+            continue;
+        }
+        let data = LassoRecipe::table(rows, cols).dense(1)?;
+        let weight = 0.1 * data.max_weight();
+        let (ours, solution) = best_time(|| solve(&data, weight, Method::Adaptive));
+        let gap =
+            LassoGap::new(&data.target, weight)?.at(&data.design, &solution?.y, Threads::available())?;
+        ensure!(gap <= TOL, "{name}: the gap of the answer is {gap:e}");
+        let arguments =
+            Arguments::default().matrix("design", data.design.as_faer()).vector("target", &data.target);
+        let theirs = peer.call("linearized_admm", &arguments.value("weight", weight).value("tol", TOL))?;
+        ratios.row(&name, ours, &[theirs]);
+    }
+    ratios.finish();
+    Ok(())
+}
+
+fn memory() -> Result<()> {
+    let header = ["problem", "matrix", "beyond it", "numbers for each of m + n"];
+    let table = Table::new("Peak memory of a linearized solve", &header);
+    for (rows, cols) in [(500, 500), (500, 5000), (5000, 500), (5000, 5000)] {
+        let data = LassoRecipe::table(rows, cols).dense(1)?;
+        let (bytes, solution) = peak_memory(|| solve(&data, 0.1 * data.max_weight(), Method::Linearized));
+        solution?;
+        let each = three_digits(bytes as f64 / (8 * (rows + cols)) as f64);
+        table.row(&[format!("{rows} × {cols}"), megabytes(8 * rows * cols), megabytes(bytes), each]);
+    }
+    Ok(())
+}
+
+fn solve(data: &Data, weight: f64, method: Method) -> Result<Solution> {
+    let mut solver =
+        Solver::new(data.problem(weight)?, Settings::default().with_method(method).with_tol(TOL))?;
+    let mut stop = GapStop { data, weight, gap: LassoGap::new(&data.target, weight)? };
+    let solution = solver.solve_until(&mut stop, Default::default());
+    ensure!(solution.status == Status::Solved, "{method} ended as {}", solution.status);
+    Ok(solution)
+}
+
+/// The stop that the peer is held to: the duality gap with the residual as dual point.
+struct GapStop<'a> {
+    data: &'a Data,
+    weight: f64,
+    gap: LassoGap<'a>,
+}
+
+impl Criterion for GapStop<'_> {
+    fn assess(&mut self, step: &Step<'_>, last: bool) -> Option<Assessment> {
+        let residual: Vec<f64> =
+            self.data.target.iter().zip(step.by).map(|(target, by)| target + by).collect();
+        let length: f64 = step.point.y.iter().map(|value| value.abs()).sum();
+        let objective = dot(&residual, &residual) / 2.0 + self.weight * length;
+        // The gap from the multiplier costs no product, so the other is only taken once that one is met.
+        let free = self.gap.given(objective, &step.point.multiplier, step.adjoint?).ok()?;
+        if free > TOL && !last {
+            return Some(Assessment::from_gap(objective, free));
+        }
+        let mut correlations = vec![0.0; self.data.design.cols()];
+        self.data.design.apply_adjoint(&residual, &mut correlations, Threads::available());
+        Some(Assessment::from_gap(objective, self.gap.given(objective, &residual, &correlations).ok()?))
+    }
+}
