@@ -130,7 +130,7 @@ impl Criterion for Stop<'_> {
         // The multiplier after the y-step has a norm of at most 1, and is this far from Y.
         let change = step.beta.at(0) * change_squares.sqrt();
         let unrest = change / dual_squares.sqrt();
-        let ratio = (k!("RR", 15.0) * (slack / strict + 1e-16) / (unrest + 1e-16)).clamp(1.0 / 30.0, 30.0);
+        let ratio = (k!("RR", 7.0) * (slack / strict + 1e-16) / (self.excess_share.clamp(k!("RM", 0.02), 1.0) * unrest + 1e-16)).clamp(1.0 / 30.0, 30.0);
         self.advice.give(ratio.powf(k!("RH", 0.3) * (k!("RL", 40.0) / step.iteration as f64).min(1.0)));
         if k!("V", 0.0) > 0.0 {
             eprintln!(

@@ -59,7 +59,7 @@ impl<'a> Gap<'a> {
         self.subtract_adjoint(slopes);
         let mut parts = self.parts(loss, x, u, slopes);
 
-        let divisor = series.divisor(parts.loss + parts.penalty);
+        let divisor = parts.loss + parts.penalty;
         let rest = Parts { mismatch_squares: 0.0, gap_mismatch: 0.0, ..parts }.gap(lambda);
         let allowed = self.tol * divisor;
         if (last || rest <= allowed) && parts.gap(lambda) > allowed.max(2.0 * rest) {

@@ -21,8 +21,10 @@ use super::run::{Run, Summary};
 use crate::Error;
 
 const HIGHEST_ORDER: usize = 3;
-/// A λ this far below the size of the series changes none of its digits.
-const NEGLIGIBLE_LAMBDA: f64 = 1e-30;
+/// Below this share of the size of the series, λ is lost in the rounding of a step.
+const NEGLIGIBLE_LAMBDA: f64 = 1e-13;
+/// `auto` needs some dozens of steps. If this many do not do, rounding is in the way.
+const MOST_STEPS: usize = 1000;
 
 /// Minimises ½‖x − series‖² + λ‖Dx‖₁, where D takes differences `order` + 1 times.
 ///
@@ -153,7 +155,7 @@ fn interpolant(series: &Series, lambda: f64) -> Spline {
     let values = series.bridged();
     let differences = gap::differences(&values, series.depth);
     let penalty = lambda * differences.iter().map(|difference| difference.abs()).sum::<f64>();
-    let assessment = Assessment::from_gap(series.in_user_units(penalty), penalty / series.divisor(penalty));
+    let assessment = series.floored(Assessment::from_gap(series.in_user_units(penalty), 1.0));
     let support = (0..differences.len()).filter(|&i| differences[i].abs() > 16.0 * series.rounding).collect();
     Spline { values, support, assessment }
 }
@@ -181,6 +183,7 @@ fn steps(series: &Series, lambda: f64, run: &Run<'_>) -> Result<Spline, Error> {
         })
         .collect();
     let assessment = Gap::new(series, lambda, &run.settings).assess(&values, &jumps, &mut slopes, true);
+    let assessment = if assessment.error > run.settings.tol { series.floored(assessment) } else { assessment };
     Ok(Spline { values, support: support_of(&jumps), assessment })
 }
 
@@ -200,10 +203,15 @@ fn iterate(series: &Series, lambda: f64, run: &mut Run<'_>) -> Result<(Spline, S
     let natural = lambda.max(lambda * lambda);
     let beta = match run.settings.beta {
         Some(beta) => beta,
-        None if run.is_auto() => natural * super::k!("TB", 1.0),
+        None if run.is_auto() => natural,
         None => lambda,
     };
-    let settings = run.solver_settings(beta, super::k!("TS", 1.5));
+    // A relaxation would leave a trace of each old difference, which a rising penalty turns into a false knot.
+    let mut settings = run.solver_settings(beta, 1.0);
+    let gives_up = run.is_auto() && settings.max_iter > MOST_STEPS;
+    if gives_up {
+        settings.max_iter = MOST_STEPS;
+    }
     let mut builder = Solver::builder(problem, settings);
     if run.has_exact_steps() {
         builder = builder.y_step(ExactStep::new(series));
@@ -213,5 +221,5 @@ fn iterate(series: &Series, lambda: f64, run: &mut Run<'_>) -> Result<(Spline, S
     }
     let mut stop = Stop::new(series, lambda, &settings);
     let status = run.solve(builder.build()?, &mut stop).status;
-    Ok((stop.into_best(), status))
+    Ok((stop.into_best(), if gives_up && status == Status::MaxIterations { Status::Stalled } else { status }))
 }

@@ -1,12 +1,13 @@
 //! The series as the solver sees it: without gaps at its ends, without its polynomial part, and of size one.
 
 use aladmm_linop::Threads;
+use aladmm_solver::Assessment;
 
 use crate::signal::input::unit_near;
 use crate::signal::passes::{largest, totals, update};
 
 /// An optimum may be 0, so the gap is relative to at least this share of the polynomial's loss.
-const OBJECTIVE_SHARE: f64 = 1e-16;
+const OBJECTIVE_SHARE: f64 = 1e-4;
 
 pub(super) struct Series {
     /// How often differences are taken: the order plus one.
@@ -75,9 +76,12 @@ impl Series {
         objective * self.unit * self.unit
     }
 
-    /// What a gap at this objective is relative to.
-    pub(super) fn divisor(&self, objective: f64) -> f64 {
-        objective.max(OBJECTIVE_SHARE * self.loss_at_zero)
+    /// Turns a gap that is relative to the objective into one that is relative to at least its floor.
+    pub(super) fn floored(&self, mut assessment: Assessment) -> Assessment {
+        let floor = self.in_user_units(OBJECTIVE_SHARE * self.loss_at_zero);
+        assessment.error *= (assessment.objective / floor).min(1.0);
+        assessment.gap = Some(assessment.error);
+        assessment
     }
 
     /// `values`, with the gaps filled so that the user's series runs straight across them.

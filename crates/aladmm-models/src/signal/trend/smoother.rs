@@ -41,17 +41,20 @@ impl<'a> Smoother<'a> {
         let mut cost = Cost { matrix: [[0.0; K]; K], vector: [0.0; K] };
         (rows..rows + K).rev().for_each(|i| cost.step_back(weights[i], linear[i]));
         for i in (0..rows).rev() {
-            (gains[i], u[i]) = cost.choose_input(softness[i], target[i]);
+            let share;
+            (gains[i], share, x[i]) = cost.choose_input(softness[i], target[i]);
+            u[i] = share * target[i];
             cost.step_back(weights[i], linear[i]);
         }
         let mut state = cost.minimiser();
         for (i, x) in x.iter_mut().enumerate() {
-            *x = state[0];
+            let pull = std::mem::replace(x, state[0]);
             (1..K).for_each(|j| state[j - 1] += state[j]);
             if i < rows {
-                let multiplier = (0..K).fold(u[i], |rest, j| rest - gains[i][j] * state[j]);
-                u[i] = target[i] + softness[i] * multiplier;
-                target[i] = multiplier;
+                // This is t + γν, without the two terms that cancel where γ is large.
+                let pull = (0..K).fold(pull, |rest, j| rest - gains[i][j] * state[j]);
+                u[i] += softness[i] * pull;
+                target[i] = pull - gains[i][K - 1] * target[i];
                 state[K - 1] += u[i];
             }
         }
@@ -67,9 +70,9 @@ struct Cost<const K: usize> {
 
 impl<const K: usize> Cost<K> {
     /// Minimises over an input u to the last entry of the state, which costs (u − `target`)² / (2 `softness`).
-    /// Its multiplier is the second result minus the first times the state.
+    /// For the results (g, h, b), the best u is h × `target` + `softness` × (b − g·state).
     #[inline(always)]
-    fn choose_input(&mut self, softness: f64, target: f64) -> ([f64; K], f64) {
+    fn choose_input(&mut self, softness: f64, target: f64) -> ([f64; K], f64, f64) {
         let (row, pull) = (self.matrix[K - 1], self.vector[K - 1]);
         let share = 1.0 / (1.0 + softness * row[K - 1]);
         let gain = row.map(|entry| share * entry);
@@ -79,7 +82,7 @@ impl<const K: usize> Cost<K> {
         }
         self.matrix[K - 1] = gain;
         self.vector[K - 1] = share * pull - target * gain[K - 1];
-        (gain, self.vector[K - 1])
+        (gain, share, share * pull)
     }
 
     /// Moves one point back, where each entry of the state lacks the next, and adds that point's loss.

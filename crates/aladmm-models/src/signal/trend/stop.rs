@@ -6,8 +6,12 @@ use super::gap::Gap;
 use super::series::Series;
 use super::smoother::Smoother;
 use super::{Spline, support_of};
-use crate::signal::k;
 use crate::signal::passes::update;
+
+/// For this many steps, the gap must meet the tolerance without the floor under the objective.
+const STRICT_STEPS: usize = 100;
+/// The steps beyond the tolerance that may be spent on knots that the finish can confirm.
+const FINISH_ATTEMPTS: usize = 12;
 
 pub(super) struct Stop<'a> {
     series: &'a Series,
@@ -18,7 +22,6 @@ pub(super) struct Stop<'a> {
     best: Spline,
     /// The differences at the best point, from which its knots are read at the end.
     best_differences: Vec<f64>,
-    /// How many more steps may be spent on knots that the finish can confirm.
     patience: usize,
 }
 
@@ -35,12 +38,14 @@ impl<'a> Stop<'a> {
             slopes: vec![0.0; rows],
             best: Spline { values: vec![0.0; length], support: Vec::new(), assessment },
             best_differences: vec![0.0; rows],
-            patience: if settings.method == Method::Auto { k!("TP", 12.0) as usize } else { 0 },
+            patience: if settings.method == Method::Auto { FINISH_ATTEMPTS } else { 0 },
         }
     }
 
     pub(super) fn into_best(self) -> Spline {
-        Spline { support: support_of(&self.best_differences), ..self.best }
+        let strict = self.best.assessment;
+        let assessment = if strict.error > self.settings.tol { self.series.floored(strict) } else { strict };
+        Spline { support: support_of(&self.best_differences), assessment, ..self.best }
     }
 
     fn keep(&mut self, values: &[f64], differences: &[f64], assessment: Assessment) {
@@ -60,9 +65,6 @@ impl<'a> Stop<'a> {
         smoother.solve(&self.series.values, &mut self.slopes, &mut x, &mut u);
         drop(smoother);
         let assessment = self.gap.assess(&x, &u, &mut self.slopes, false);
-        if k!("V", 0.0) > 0.0 {
-            eprintln!("   finish {:.1e} knots {}", assessment.error, support_of(&u).len());
-        }
         let is_solved = assessment.error <= self.settings.tol;
         if is_solved {
             self.keep(&x, &u, assessment);
@@ -80,16 +82,6 @@ impl Criterion for Stop<'_> {
             undo * (old - new) - old
         });
         let assessment = self.gap.assess(&step.point.y, step.by, &mut self.slopes, last);
-        if k!("V", 0.0) > 0.0 {
-            eprintln!(
-                "{} gap {:.1e} viol {:.1e} obj {:.10e} knots {}",
-                step.iteration,
-                assessment.error,
-                assessment.dual_residual,
-                assessment.objective,
-                support_of(&step.point.x).len()
-            );
-        }
         // Far from the solution the gap says little about which of two points is better.
         let is_better = match assessment.error <= self.settings.tol || self.best.assessment.error < 1e-2 {
             true => assessment.error < self.best.assessment.error,
@@ -99,7 +91,9 @@ impl Criterion for Stop<'_> {
             self.keep(&step.point.y, &step.point.x, assessment);
         }
         if self.best.assessment.error > self.settings.tol {
-            return Some(assessment);
+            let floored = self.series.floored(self.best.assessment);
+            let settles = step.iteration >= STRICT_STEPS && floored.error <= self.settings.tol;
+            return Some(if settles { floored } else { assessment });
         }
         if self.patience == 0 || last || self.finish(step) {
             return Some(self.best.assessment);
