@@ -108,7 +108,7 @@ fn show_bar(seen: &Mutex<Seen>, tol: f64, finished: &mpsc::Receiver<()>) {
     let bar = ProgressBar::new(1000).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     while let Ok((latest, share)) = seen.lock().map(|seen| (seen.latest, seen.share(tol))) {
         let place = match latest.stage {
-            Some((done, total)) if total > 1 => format!("{done} of {total}"),
+            Some((done, total)) if total > 1 => format!("{done} of {total} done"),
             _ => format!("iteration {}", latest.iteration),
         };
         let gap = latest.error.map_or(String::new(), |error| format!(", gap {error:.1e} (to {tol:.0e})"));

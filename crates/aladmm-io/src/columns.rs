@@ -40,8 +40,8 @@ impl Columns {
     }
 
     pub(crate) fn name(&self, column: usize) -> String {
-        match &self.names {
-            Some(names) => names[column].clone(),
+        match self.names.as_ref().and_then(|names| names.get(column)) {
+            Some(name) => name.clone(),
             None => format!("x{}", column + usize::from(!self.zero_based)),
         }
     }

@@ -32,6 +32,7 @@ mod source;
 mod table;
 mod text;
 
+pub use aladmm_linop::Threads;
 pub use columns::Columns;
 pub use data::{Data, Grid, Labels, Series};
 pub use design::{Design, Selection};

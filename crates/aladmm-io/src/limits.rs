@@ -10,6 +10,8 @@ pub(crate) const SPARSE_SIDE: u64 = 200_000_000;
 pub(crate) const TABLE_COLUMNS: usize = 5_000_000;
 /// A size up to this is taken on trust. A larger one must be borne out by what the file holds.
 pub(crate) const TRUSTED_CLAIM: u64 = 10_000_000;
+/// Comment lines above a table's data.
+pub(crate) const COMMENT_LINES: usize = 100_000;
 pub(crate) const LINE_BYTES: usize = 128 << 20;
 pub(crate) const CELL_BYTES: usize = 1 << 20;
 /// Compressed data may always unpack to this size, and beyond it to [`PACKING_RATIO`] times its own.

@@ -99,6 +99,16 @@ impl Model {
         self.0.intercept
     }
 
+    /// The weight of the penalty that it was fitted with.
+    pub fn alpha(&self) -> f64 {
+        self.0.alpha
+    }
+
+    /// The share of the ℓ1 penalty that it was fitted with.
+    pub fn l1_ratio(&self) -> f64 {
+        self.0.l1_ratio
+    }
+
     /// The columns that the model was fitted on.
     pub fn columns(&self) -> &Columns {
         &self.0.columns

@@ -43,7 +43,7 @@ impl Source {
             let start = self.peek(packed)?;
             let mut dry_run = Unpacker::new(start);
             let _ = io::copy(&mut dry_run, &mut io::sink());
-            limits::check_unpacked(start.len() as u64, dry_run.unpacked)?;
+            dry_run.check()?;
             if dry_run.unpacked < 10 * start.len() as u64 {
                 break;
             }
@@ -193,6 +193,10 @@ impl<R: Read> Unpacker<R> {
     fn new(packed: R) -> Self {
         Self { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), unpacked: 0 }
     }
+
+    fn check(&self) -> Result<()> {
+        limits::check_unpacked(u64::MAX - self.decoder.get_ref().limit(), self.unpacked)
+    }
 }
 
 impl<R: Read> Read for Unpacker<R> {
@@ -201,8 +205,7 @@ impl<R: Read> Read for Unpacker<R> {
             io::Error::new(error.kind(), format!("the gzip data is damaged or cut short ({error})"))
         })?;
         self.unpacked += count as u64;
-        let packed = u64::MAX - self.decoder.get_ref().limit();
-        limits::check_unpacked(packed, self.unpacked).map_err(io::Error::other)?;
+        self.check().map_err(io::Error::other)?;
         Ok(count)
     }
 }

@@ -132,10 +132,10 @@ fn check_fit(image: &Image, files: &[Output<ImageKind>], input: &mut Input) -> R
     // Noise may reach a little past black and white, but not this far.
     let outside = image.channels().flatten().filter(|value| !(-1.0..=2.0).contains(*value)).count();
     if 20 * outside > image.height() * image.width() * image.channels().len() {
-        if files.iter().any(|output| output.format != ImageKind::Npy) {
+        if files.iter().any(|output| !matches!(output.format, ImageKind::Npy | ImageKind::Tiff)) {
             bail!(
                 "{}: its values lie far outside [0, 1], to which -o would clip them; divide them by white, or write \
-                 a .npy",
+                 a .npy or .tif",
                 input.file
             );
         }

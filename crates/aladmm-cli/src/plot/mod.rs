@@ -90,6 +90,8 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
         curve(|step| step.error).into_iter().map(|(step, error)| (step, error.max(1e-17))).collect();
     // The error is not measured on every step, and stands still in between.
     errors.dedup_by_key(|point| point.1);
+    let result = (steps, last_error.max(1e-17));
+    errors.push(result);
     let chart = |title: &str, y_label: &str, series| Chart {
         title: title.into(),
         x_label: "iteration".into(),
@@ -102,7 +104,7 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
     let series = vec![
         span(),
         Series::named("error", COLORS[0], Mark::Line(errors)),
-        Series::named("result", COLORS[1], Mark::Dots(vec![(steps, last_error.max(1e-17))])),
+        Series::named("result", COLORS[1], Mark::Dots(vec![result])),
         Series::named("tolerance", GREY, Mark::Horizontal(tol)),
     ];
     let mut charts = vec![chart("Convergence", "relative gap or KKT error", series)];

@@ -55,6 +55,7 @@ pub(super) fn records<'a>(head: &'a [u8], delimiter: Delimiter, missing: &[Strin
     let (mut records, mut rows, mut cells) = (Vec::new(), 0, 0);
     while !cursor.rest().is_empty()
         && rows < RECORDS
+        && records.len() <= limits::COMMENT_LINES + rows
         && (rows < 12 || cells < CELLS)
         && cells <= limits::TABLE_COLUMNS
     {

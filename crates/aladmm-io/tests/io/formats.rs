@@ -116,6 +116,9 @@ fn claims_and_bombs_meet_a_limit() {
         &npy("<f8", false, "(40000, 40000)", &[0; 8]),
         b"\x93NUMPY\x02\x00\xff\xff\xff\xff",
         &bomb,
+        // The short row shows if any of it is parsed before the limit is met.
+        &[gzip(b"a,b\n1,2\n3\n"), bomb.repeat(10)].concat(),
+        &b"#\n".repeat(200_000),
         &gzip(&gzip(b"1\n")),
         &open_quote,
     ] {

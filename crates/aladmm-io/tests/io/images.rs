@@ -9,7 +9,7 @@ pub(crate) fn read(bytes: &[u8]) -> Result<Image, Error> {
     through_file(bytes, |path| Image::read(path))
 }
 
-fn written(image: &Image, kind: ImageKind) -> Vec<u8> {
+pub(crate) fn written(image: &Image, kind: ImageKind) -> Vec<u8> {
     let mut bytes = Vec::new();
     image.write(&mut bytes, kind).unwrap();
     bytes
@@ -48,7 +48,7 @@ fn depth_and_alpha_survive() {
         assert_eq!(image::load_from_memory(&written(&image, ImageKind::Png)).unwrap(), ramp(color));
         let tiff = read(&written(&image, ImageKind::Tiff)).unwrap();
         assert_eq!((tiff.bits(), tiff.has_alpha()), (image.bits(), image.has_alpha()));
-        assert_eq!(tiff.channels().next(), image.channels().next());
+        assert_eq!(tiff, image);
         assert!(read(&written(&image, ImageKind::Npy)).unwrap().channels().eq(image.channels()));
     }
 }
@@ -61,6 +61,28 @@ fn values_lie_between_black_and_white() {
     assert!(jpeg.channels().flatten().zip(image.channels().flatten()).all(|(a, b)| (a - b).abs() < 0.05));
     let fortran = read(&npy("|u1", true, "(2, 3)", &[0, 51, 102, 153, 204, 255])).unwrap();
     assert_eq!(fortran.channels().next().unwrap(), [0.0, 0.4, 0.8, 0.2, 0.6, 1.0]);
+}
+
+#[test]
+fn floats_stay_floats_in_a_tiff() {
+    for (shape, count) in [("(2, 3)", 6), ("(2, 3, 2)", 12), ("(2, 3, 3)", 18)] {
+        let values: Vec<u8> =
+            (0..count).flat_map(|index| (index as f32 * 100.1 - 5.0).to_le_bytes()).collect();
+        let image = read(&npy("<f4", false, shape, &values)).unwrap();
+        assert_eq!(read(&written(&image, ImageKind::Tiff)).unwrap(), image);
+    }
+}
+
+#[test]
+fn a_second_page_gets_a_note() {
+    let mut file = Cursor::new(Vec::new());
+    let mut encoder = tiff::encoder::TiffEncoder::new(&mut file).unwrap();
+    for value in [51, 255] {
+        encoder.write_image::<tiff::encoder::colortype::Gray8>(1, 1, &[value]).unwrap();
+    }
+    let image = read(file.get_ref()).unwrap();
+    assert_eq!(image.channels().next().unwrap(), [0.2]);
+    assert!(image.notes()[0].contains("first of its pages"));
 }
 
 #[test]

@@ -180,6 +180,7 @@ proptest! {
         let opened = models::open(file)?;
         let bits = |model: &Model| [model.coef()[0], model.coef()[1], model.intercept()].map(f64::to_bits);
         prop_assert_eq!(bits(&opened), bits(&model));
+        prop_assert_eq!((opened.alpha(), opened.l1_ratio()), (0.1, 1.0));
         prop_assert_eq!(opened, model);
     }
 
@@ -192,8 +193,10 @@ proptest! {
 
     #[test]
     fn altered_images_never_panic(edits in edits()) {
-        for format in [ImageFormat::Png, ImageFormat::Jpeg, ImageFormat::Tiff] {
-            if let Ok(image) = images::read(&altered(&images::encoded(ColorType::Rgb8, format), &edits)) {
+        let grey = images::read(&images::encoded(ColorType::La8, ImageFormat::Png))?;
+        let files = [ImageFormat::Png, ImageFormat::Jpeg, ImageFormat::Tiff].map(|f| images::encoded(ColorType::Rgb8, f));
+        for file in files.into_iter().chain([images::written(&grey, aladmm_io::ImageKind::Tiff)]) {
+            if let Ok(image) = images::read(&altered(&file, &edits)) {
                 prop_assert!(image.channels().all(|plane| plane.len() == image.height() * image.width()));
             }
         }

@@ -114,20 +114,26 @@ impl Fitted {
         const SHOWN: usize = 30;
         let fit = self.chosen();
         report.field("alpha", with_share(fit.alpha, fit.alpha_max, "alpha_max"));
-        if let Self::Validated(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, .. }) = self
+        if let Self::Validated(CrossValidation {
+            alphas,
+            mse,
+            se,
+            fold_mse,
+            alpha_min,
+            alpha_1se,
+            status,
+            ..
+        }) = self
         {
             let at = alphas.iter().position(|&alpha| alpha == fit.alpha).unwrap_or(0);
             let (mse, se, folds) = (digits(mse[at], 6), digits(se[at], 3), fold_mse.len());
-            report.field(
-                "",
-                format!("chosen by {folds}-fold cross-validation: mean squared error {mse} ± {se}"),
-            );
+            report.field("", format!("by {folds}-fold cross-validation: mean squared error {mse} ± {se}"));
             report.field(
                 "",
                 format!("alpha_min {}, alpha_1se {}", digits(*alpha_min, 6), digits(*alpha_1se, 6)),
             );
-            if alphas.len() > 1 && alphas.last() == Some(&fit.alpha) {
-                report.field("", "it is the least on the grid; try --standardize, or a smaller --min-ratio");
+            if *status == Status::Solved && alphas.len() > 1 && alphas.last() == Some(&fit.alpha) {
+                report.field("", "the least on the grid; try --standardize, or a smaller --min-ratio");
             }
         }
         if let Self::Path(fits) = self {
