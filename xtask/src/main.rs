@@ -1,6 +1,7 @@
 //! The project's automation: `cargo xtask --help`.
 
 mod compare;
+mod python;
 mod reproduce;
 mod shell;
 mod table;

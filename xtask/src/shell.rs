@@ -32,6 +32,8 @@ pub(crate) struct Venv(&'static str);
 impl Venv {
     /// The other solvers.
     pub(crate) const PEERS: Self = Self("peers");
+    /// What the Python package and its tests need.
+    pub(crate) const TESTS: Self = Self("tests");
     /// adelie, which needs NumPy 1.
     pub(crate) const ADELIE: Self = Self("adelie");
 
@@ -59,7 +61,7 @@ impl Venv {
 }
 
 /// `pip install`, waiting for what to install.
-pub(crate) fn pip_install(python: &Path) -> Command {
+fn pip_install(python: &Path) -> Command {
     let mut command = Command::new(python);
     command.args(["-m", "pip", "install", "--quiet", "--disable-pip-version-check"]).stdout(io::stderr());
     command

@@ -22,7 +22,9 @@ pub(super) fn run(options: &Options) -> Result<()> {
     if options.wants("step") {
         step()?;
     }
-    solves(options)?;
+    if TABLE_1.iter().any(|(rows, cols, _)| options.wants(&format!("{rows} × {cols}"))) {
+        solves(options)?;
+    }
     if options.wants("memory") {
         memory()?;
     }

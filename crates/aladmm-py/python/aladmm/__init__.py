@@ -1,0 +1,44 @@
+"""A fast Lasso with scikit-learn's interface, and convex solvers that need no tuning."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from . import prox
+from ._native import VERSION as __version__
+from ._signal import Decomposition, Denoised, Trend, denoise_tv, rpca, trend_filter
+from ._solve import Outcome, Settings, Solution, solve, solve_qp
+
+__all__ = [
+    "Decomposition",
+    "Denoised",
+    "ElasticNet",
+    "ElasticNetCV",
+    "Lasso",
+    "LassoCV",
+    "Outcome",
+    "Settings",
+    "Solution",
+    "Trend",
+    "__version__",
+    "denoise_tv",
+    "enet_path",
+    "lasso_path",
+    "prox",
+    "rpca",
+    "solve",
+    "solve_qp",
+    "trend_filter",
+]
+
+if TYPE_CHECKING:
+    from ._lasso import ElasticNet, ElasticNetCV, Lasso, LassoCV, enet_path, lasso_path
+else:
+
+    def __getattr__(name: str) -> object:
+        # scikit-learn takes a second and 100 MB to import, which neither `solve` nor a Dask worker needs.
+        if name in __all__:
+            return getattr(importlib.import_module("._lasso", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,7 @@
+"""The Lasso family with scikit-learn's interface."""
+
+from .estimators import ElasticNet, Lasso
+from .paths import enet_path, lasso_path
+from .validated import ElasticNetCV, LassoCV
+
+__all__ = ["ElasticNet", "ElasticNetCV", "Lasso", "LassoCV", "enet_path", "lasso_path"]

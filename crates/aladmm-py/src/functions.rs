@@ -1,0 +1,110 @@
+//! The functions of `aladmm.prox`, which arrive as a kind and its keys.
+
+use std::sync::Arc;
+
+use aladmm_linop::{Entries, Threads};
+use aladmm_prox::{Function, Parameter, Spec};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use crate::arrays::{MatrixArgument, Vector};
+use crate::call::Call;
+use crate::callbacks::{Callbacks, PythonFunction};
+use crate::invalid;
+
+#[derive(FromPyObject)]
+pub(crate) enum FunctionArgument<'py> {
+    Kind(String, Vec<(String, Key<'py>)>),
+    Custom(Callbacks),
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum Key<'py> {
+    Vector(Vector<'py>),
+    Matrix(MatrixArgument<'py>),
+    Number(f64),
+    Functions(Vec<FunctionArgument<'py>>),
+}
+
+impl FunctionArgument<'_> {
+    /// Building may factorise a matrix, so it is left until the GIL is released.
+    pub(crate) fn spec<'a>(&'a self, call: &'a Call) -> PyResult<Spec<'a>> {
+        let (kind, keys) = match self {
+            Self::Kind(kind, keys) => (kind, keys),
+            Self::Custom(callbacks) => {
+                let function = Arc::new(PythonFunction { callbacks, call });
+                return Ok(Spec::new("transformed").with("of", Parameter::Function(function)));
+            }
+        };
+        keys.iter().try_fold(Spec::new(kind), |spec, (name, key)| {
+            let parameter = match key {
+                Key::Number(number) => Parameter::Number(*number),
+                Key::Vector(vector) => Parameter::Vector(vector.as_slice()?.to_vec()),
+                Key::Matrix(matrix) => Parameter::Matrix(Arc::new(matrix.matrix()?)),
+                Key::Functions(functions) => {
+                    Parameter::Blocks(functions.iter().map(|part| part.spec(call)).collect::<PyResult<_>>()?)
+                }
+            };
+            Ok(spec.with(name, parameter))
+        })
+    }
+
+    /// Builds the function and lends it to `work`, if it is defined on vectors of this length.
+    fn evaluate<T: Send>(
+        &self,
+        py: Python<'_>,
+        length: usize,
+        work: impl FnOnce(&dyn Function) -> PyResult<T> + Send,
+    ) -> PyResult<T> {
+        let call = Call::default();
+        let spec = self.spec(&call)?;
+        call.run(py, Threads::available(), |_| {
+            let function = spec.build().map_err(invalid)?;
+            if !function.accepts(length) {
+                return Err(invalid(format!(
+                    "v has {length} entries, which does not fit the function's size"
+                )));
+            }
+            work(&function)
+        })
+    }
+}
+
+#[pyfunction]
+pub(crate) fn function_kinds() -> Vec<(&'static str, Vec<&'static str>)> {
+    Spec::kinds().iter().map(|(kind, keys)| (*kind, keys.to_vec())).collect()
+}
+
+#[pyfunction]
+pub(crate) fn check_function(py: Python<'_>, function: FunctionArgument<'_>) -> PyResult<()> {
+    let call = Call::default();
+    let spec = function.spec(&call)?;
+    call.run(py, Threads::available(), |_| spec.build().map(drop).map_err(invalid))
+}
+
+#[pyfunction]
+pub(crate) fn function_value(py: Python<'_>, function: FunctionArgument<'_>, v: Vector<'_>) -> PyResult<f64> {
+    let v = v.as_slice()?;
+    function.evaluate(py, v.len(), |function| Ok(function.value(v)))
+}
+
+/// `steps` are positive, and as many as the entries of `v`.
+#[pyfunction]
+pub(crate) fn function_prox<'py>(
+    py: Python<'py>,
+    function: FunctionArgument<'_>,
+    v: Vector<'_>,
+    steps: Vector<'_>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (v, steps) = (v.as_slice()?, steps.as_slice()?);
+    let nearest = function.evaluate(py, v.len(), |function| {
+        let (mut tied, mut nearest) = (steps.to_vec(), vec![0.0; v.len()]);
+        function.tie_steps(&mut tied);
+        if tied != steps {
+            return Err(invalid("step must be the same for entries that this function couples"));
+        }
+        function.prox(v, Entries::Each(steps), &mut nearest, Threads::available());
+        Ok(nearest)
+    })?;
+    Ok(PyArray1::from_vec(py, nearest))
+}
