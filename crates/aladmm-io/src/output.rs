@@ -13,7 +13,7 @@ pub struct OutputFile {
     /// As the user gave it.
     name: PathBuf,
     /// With links resolved, so that a link's target is replaced and not the link.
-    path: PathBuf,
+    resolved: PathBuf,
 }
 
 impl OutputFile {
@@ -21,11 +21,12 @@ impl OutputFile {
     pub fn new(path: impl AsRef<Path>, keep: &[PathBuf]) -> Result<Self> {
         let name = path.as_ref();
         let check = || {
-            let file = Self { name: name.into(), path: resolve(name).map_err(Error::from_io)? };
+            let file = Self { name: name.into(), resolved: resolve(name).map_err(Error::from_io)? };
             let is_same = |other: &&PathBuf| {
-                resolve(other).is_ok_and(|other| other == file.path) || is_same_file(other, &file.path)
+                resolve(other).is_ok_and(|other| other == file.resolved)
+                    || is_same_file(other, &file.resolved)
             };
-            match fs::metadata(&file.path) {
+            match fs::metadata(&file.resolved) {
                 Ok(metadata) if metadata.is_dir() => refuse!("it is a folder"),
                 Ok(metadata) if !metadata.is_file() => return Ok(file),
                 _ if name.as_os_str().to_string_lossy().ends_with(std::path::is_separator) => {
@@ -56,7 +57,7 @@ impl OutputFile {
         let create = |path: &Path| fs::File::create_new(path);
         tempfile::Builder::new()
             .prefix(".aladmm-")
-            .make_in(self.path.parent().unwrap_or(Path::new(".")), create)
+            .make_in(self.resolved.parent().unwrap_or(Path::new(".")), create)
     }
 
     /// Lets `fill` write a draft beside the file, and moves the draft into place only if all went well.
@@ -67,15 +68,15 @@ impl OutputFile {
             let mut out = BufWriter::with_capacity(1 << 16, file);
             fill(&mut out).and_then(|()| out.flush())
         };
-        let old = fs::metadata(&self.path).ok();
+        let old = fs::metadata(&self.resolved).ok();
         let outcome = if old.as_ref().is_some_and(|old| !old.is_file()) {
-            fs::File::options().write(true).open(&self.path).and_then(|device| fill(&device))
+            fs::File::options().write(true).open(&self.resolved).and_then(|device| fill(&device))
         } else {
             self.draft().and_then(|draft| {
                 old.map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
                 fill(draft.as_file())?;
                 draft.as_file().sync_all()?;
-                draft.persist(&self.path).map(drop).map_err(|error| error.error)
+                draft.persist(&self.resolved).map(drop).map_err(|error| error.error)
             })
         };
         outcome.map_err(|error| {

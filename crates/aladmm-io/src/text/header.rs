@@ -223,7 +223,7 @@ impl Finder<'_> {
         }
         let certain = signs.years
             || (corner && (count > 1 || counts_up))
-            || (signs.far && (signs.even || count >= 8 || (count >= 3 && signs.whole)))
+            || (signs.far && (signs.even || (count >= 8 && signs.smooth) || (count >= 3 && signs.whole)))
             || (counts_up && signs.whole && count >= 3 && below.len() >= 4);
         if signs.ordered && certain {
             return Ok(true);
@@ -285,6 +285,7 @@ impl Finder<'_> {
                 && years(row)
                 && !below.iter().any(|row| years(row)),
             ordered: own.iter().all(|&step| step > 0.0) || own.iter().all(|&step| step < 0.0),
+            smooth: own.windows(2).all(|pair| (0.5..=2.0).contains(&(pair[1] / pair[0]))),
             even: even(row) && !below.iter().any(|row| even(row)),
             far: below.len() >= 3 && 4 * row.numbers().filter(far).count() >= 3 * row.numbers().count(),
             whole: whole(row)
@@ -306,6 +307,8 @@ struct Signs {
     nearly_ordered: bool,
     /// They alone are successive years.
     years: bool,
+    /// Each step is about as long as the one before it.
+    smooth: bool,
     /// They alone are evenly spaced.
     even: bool,
     /// They lie far outside their columns' range.

@@ -165,6 +165,9 @@ fn a_header_of_numbers_is_found_or_asked_about() {
         let table = grid(format!("{names}\n{body}")).unwrap();
         assert_eq!((table.rows, table.names.unwrap().join(",")), (5, names.replace('"', "")));
     }
+    let wide: String = body.lines().map(|line| format!("{line},{line}\n")).collect();
+    assert_eq!(read(format!("400.5,401.6,402.8,404.1,405.5,407,408.6,410.3\n{wide}")).unwrap().rows(), 5);
+    assert_refused(read(format!("10.5,11.6,40.8,44.1,45.5,97,108.6,410.3\n{wide}")), &["--no-header"]);
     let years = grid("country,2020,2021\nChad,1500,90000\nPeru,70,2300\nFiji,40000,12\n").unwrap();
     assert_eq!((years.rows, years.names.unwrap().join(",")), (3, "2020,2021".into()));
     assert_refused(read(format!("900,902,904,7\n{body}")), &["line 1", "--header"]);
