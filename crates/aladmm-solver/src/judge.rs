@@ -1,7 +1,7 @@
 //! Which points get the KKT check, and what is remembered of them.
 
 use aladmm_linop::Threads;
-use aladmm_vi::{Assessment, Kkt, Point, Problem};
+use aladmm_vi::{Assessment, Certificate, Kkt, Point, Problem};
 
 use crate::Settings;
 use crate::auto::Form;
@@ -60,6 +60,14 @@ impl<'a> Judge<'a> {
             Err(_) => unknown(),
         };
         self.latest
+    }
+
+    /// A verified certificate from a direction of the engine's point, if it gives one.
+    pub(crate) fn refute(&mut self, drift: &Point, form: &Form) -> Option<Certificate> {
+        let mut ray = Point::default();
+        form.recover(&self.problem, drift, &mut ray);
+        let kkt = self.kkt.get_or_insert_with(|| Kkt::new(&self.problem, self.threads));
+        crate::rays::find(&self.problem, kkt.scaling(), &ray, self.threads)
     }
 
     /// Iterates that shrink toward zero never have a small relative error, so zero itself is tried.

@@ -6,34 +6,36 @@
 use std::sync::Arc;
 
 use aladmm_linop::{Entries, Threads};
-use aladmm_prox::{Function, QuadraticForm, Zero};
+use aladmm_prox::{Function, Piecewise, QuadraticForm, Zero};
 use aladmm_vi::{Certificate, Point, Problem, Scaling};
 
 use crate::Error;
-use crate::auto::Form;
+use crate::block::invertible_diagonal;
 use crate::engine::Engine;
 
 /// Entries below these shares of the largest are taken for what is left of a transient, and tried as zeros.
 const CUTOFFS: [f64; 2] = [1e-10, 1e-5];
+const TRACE: f64 = 1e-12;
 
-/// A verified certificate from the step just taken, if it gives one. `earlier` is the point of the step before.
-pub(crate) fn find(
-    problem: &Problem<'_>,
-    scaling: &Scaling,
-    engine: &Engine<'_>,
-    form: &Form,
-    earlier: &Point,
-) -> Option<Certificate> {
+/// The change in the step just taken. `earlier` is the point of the step before.
+pub(crate) fn drift(engine: &Engine<'_>, earlier: &Point) -> Point {
     let (beta, rhs) = (engine.penalty.values(), engine.problem.rhs());
     let change = |new: &[f64], old: &[f64]| new.iter().zip(old).map(|(new, old)| new - old).collect();
-    let drift = Point {
+    Point {
         x: change(&engine.point.x, &earlier.x),
         y: change(&engine.point.y, &earlier.y),
         // The same as the change in λ, without the rounding of a λ that has grown large.
         multiplier: (0..rhs.len()).map(|i| beta.at(i) * (rhs[i] - engine.ax[i] - engine.by[i])).collect(),
-    };
-    let mut ray = Point::default();
-    form.recover(problem, &drift, &mut ray);
+    }
+}
+
+/// A verified certificate from a direction in which the point drifts, if it gives one.
+pub(crate) fn find(
+    problem: &Problem<'_>,
+    scaling: &Scaling,
+    ray: &Point,
+    threads: Threads,
+) -> Option<Certificate> {
     let largest = |v: &[f64], units: &[f64]| {
         v.iter().zip(units).fold(0.0, |most: f64, (v, unit)| most.max((v / unit).abs()))
     };
@@ -48,11 +50,44 @@ pub(crate) fn find(
     let infeasible = CUTOFFS.iter().map(|&cutoff| Certificate::Infeasible {
         multiplier: cleaned(&ray.multiplier, scaling.rows(), multipliers, cutoff),
     });
-    let unbounded = CUTOFFS.iter().map(|&cutoff| Certificate::Unbounded {
-        x: cleaned(&ray.x, scaling.x(), variables, cutoff),
-        y: cleaned(&ray.y, scaling.y(), variables, cutoff),
+    let unbounded = CUTOFFS.iter().map(|&cutoff| {
+        let mut x: Vec<f64> = cleaned(&ray.x, scaling.x(), variables, cutoff);
+        let y: Vec<f64> = cleaned(&ray.y, scaling.y(), variables, cutoff);
+        // An x that is free to follow y can make up for the cleaning.
+        if let Some(diagonal) = invertible_diagonal(&**problem.a()) {
+            let mut image = vec![0.0; x.len()];
+            problem.b().apply(&y, &mut image, threads);
+            x.iter_mut()
+                .enumerate()
+                .filter(|(_, x)| **x != 0.0)
+                .for_each(|(i, x)| *x = -image[i] / diagonal.at(i));
+        }
+        Certificate::Unbounded { x, y }
     });
-    infeasible.chain(unbounded).find(|certificate| certificate.verify(problem, engine.threads))
+    let mut verified = infeasible.chain(unbounded).filter(|certificate| certificate.verify(problem, threads));
+    verified.find(|certificate| outlasts_rounding(certificate, problem, scaling, threads))
+}
+
+/// Redundant rows contradict each other if one has a 1e-17 where a zero was meant. Such a problem is solved to any
+/// usual tolerance, so a proof must still hold when each row is eased by a trace of the data's size.
+fn outlasts_rounding(
+    certificate: &Certificate,
+    problem: &Problem<'_>,
+    scaling: &Scaling,
+    threads: Threads,
+) -> bool {
+    let Certificate::Infeasible { multiplier } = certificate else { return true };
+    let rows = || problem.rhs().iter().zip(scaling.rows());
+    let mut size = rows().fold(0.0, |most: f64, (rhs, unit)| most.max((rhs * unit).abs()));
+    for (function, units) in [(problem.f(), scaling.x()), (problem.g(), scaling.y())] {
+        let (mut point, mut slope) = (vec![0.0; units.len()], vec![0.0; units.len()]);
+        function.magnitudes(&mut point, &mut slope);
+        size = point.iter().zip(units).fold(size, |most, (point, unit)| most.max(point / unit));
+    }
+    let rhs =
+        rows().zip(multiplier).map(|((rhs, unit), weight)| rhs - (TRACE * size / unit).copysign(*weight));
+    let mut eased = problem.clone();
+    eased.set_rhs(rhs.collect()).is_ok() && certificate.verify(&eased, threads)
 }
 
 /// The problem of finding any feasible point. A ray of descent proves unboundedness only if there is one.
@@ -85,6 +120,7 @@ impl Function for Domain<'_> {
         }
         let steps: Vec<f64> = (0..v.len()).map(|i| 1e-100 * (step.at(i) / step.at(0))).collect();
         self.function.prox(v, Entries::Each(&steps), out, threads);
+        out.iter_mut().zip(v).filter(|(out, v)| (**out - **v).abs() < 1e-80).for_each(|(out, v)| *out = *v);
     }
 
     fn tie_steps(&self, steps: &mut [f64]) {
@@ -97,8 +133,19 @@ impl Function for Domain<'_> {
         Zero.as_quadratic(length).filter(|_| self.is_everything)
     }
 
+    fn as_piecewise(&self, terms: &mut [Piecewise]) -> bool {
+        let known = self.is_everything || self.function.as_piecewise(terms);
+        terms.iter_mut().for_each(|term| (term.curvature, term.slope, term.jump) = (0.0, 0.0, 0.0));
+        known
+    }
+
     fn is_indicator(&self) -> bool {
         true
+    }
+
+    fn magnitudes(&self, point: &mut [f64], slope: &mut [f64]) {
+        self.function.magnitudes(point, slope);
+        slope.fill(0.0);
     }
 
     fn mark_pinned(&self, pinned: &mut [bool]) {

@@ -1,5 +1,6 @@
 //! The one driver: stopping, limits, cancellation and observers for every method.
 
+use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
 use aladmm_linop::vector::norm;
@@ -105,7 +106,7 @@ impl<'a> Solver<'a> {
 
     /// Takes one step, with no stop.
     pub fn step(&mut self) -> Step<'_> {
-        self.tune(None);
+        self.tune(None, &Halt::default(), &mut None);
         self.core.engine.step(&Halt::default());
         self.untuned = true;
         self.core.engine.view()
@@ -173,9 +174,13 @@ impl<'a> Solver<'a> {
     ) -> Outcome {
         let uses_kkt = criterion.is_none() && self.settings.paper_stop.is_none();
         let mut record = Record::new();
-        let (mut earlier, mut certificate, mut iteration, mut next_check) = (None, None, 0, 1);
+        let (mut earlier, mut certificate, mut iteration, mut next_check) =
+            (None, None, 0, self.core.tuning.first_check(&self.core.engine));
         let status = loop {
-            if self.tune(record.latest.filter(|_| uses_kkt)) {
+            if self.tune(record.latest.filter(|_| uses_kkt), halt, &mut certificate) {
+                if let Some(certificate) = &certificate {
+                    break proved_by(certificate);
+                }
                 record.note(self.judge.latest, iteration, None);
                 break Status::Solved;
             }
@@ -222,13 +227,12 @@ impl<'a> Solver<'a> {
                 _ => {}
             }
             if let Some(earlier) = earlier.take() {
-                certificate = rays::find(&self.problem, self.judge.kkt().scaling(), engine, form, &earlier);
-            } else if uses_kkt && record.suspects_drift(iteration) {
+                certificate = self.judge.refute(&rays::drift(engine, &earlier), form);
+            } else if uses_kkt && tuning.is_calm(engine) && record.suspects_drift(iteration) {
                 earlier = Some(engine.point.clone());
             }
             match (&certificate, limit) {
-                (Some(Certificate::Infeasible { .. }), _) => break Status::Infeasible,
-                (Some(_), _) => break Status::Unbounded,
+                (Some(certificate), _) => break proved_by(certificate),
                 (None, Some(status)) => break status,
                 _ if assessment.is_some() && record.has_stalled(iteration, || is_at_rest(engine)) => {
                     break Status::Stalled;
@@ -246,8 +250,9 @@ impl<'a> Solver<'a> {
         Outcome { status, iterations: iteration, assessment, point, certificate }
     }
 
-    /// Lets the tuning act on the last step. It returns true if that gave a solved point, which the judge then holds.
-    fn tune(&mut self, latest: Option<Assessment>) -> bool {
+    /// Lets the tuning act on the last step. It returns true if that gave a `proof`, or else a solved point, which the
+    /// judge then holds.
+    fn tune(&mut self, latest: Option<Assessment>, halt: &Halt<'_>, proof: &mut Option<Certificate>) -> bool {
         if !std::mem::take(&mut self.untuned) {
             return false;
         }
@@ -256,12 +261,13 @@ impl<'a> Solver<'a> {
             return false;
         }
         let Core { engine, form, tuning, .. } = &mut self.core;
-        let judge = &mut self.judge;
-        let mut assess = |engine: &Engine<'_>| judge.assess(engine, form).error;
-        tuning.after_step(
-            engine,
-            latest.map(|latest| auto::Referee { latest, tol: self.settings.tol, assess: &mut assess }),
-        )
+        let (judge, tol, halt) = (RefCell::new(&mut self.judge), self.settings.tol, *halt);
+        let assess = &mut |engine: &Engine<'_>| judge.borrow_mut().assess(engine, form).error;
+        let refutes = &mut |drift: &Point| {
+            *proof = judge.borrow_mut().refute(drift, form);
+            proof.is_some()
+        };
+        tuning.after_step(engine, latest.map(|latest| auto::Referee { latest, tol, halt, assess, refutes }))
     }
 
     fn passes_paper_stop(&self) -> bool {
@@ -341,6 +347,10 @@ impl<'a> Solver<'a> {
         self.setup += started.elapsed();
         Ok(())
     }
+}
+
+fn proved_by(certificate: &Certificate) -> Status {
+    if matches!(certificate, Certificate::Infeasible { .. }) { Status::Infeasible } else { Status::Unbounded }
 }
 
 fn progress(engine: &Engine<'_>, iteration: usize, latest: Option<Assessment>) -> Progress {

@@ -9,8 +9,14 @@ use crate::{Error, Point, Problem, Scaling};
 
 /// Where the sums in a residual cancel, this share of their terms is the least size that it is compared with.
 const TERMS_SHARE: f64 = 1e-3;
-/// An optimum may be 0, so errors in the objective are relative to at least this share of its natural size.
-const OBJECTIVE_SHARE: f64 = 1e-4;
+/// Against its own size a row may be off by 100 times the tolerance, so that large rows cannot hide it.
+const ROW_ALLOWANCE: f64 = 1e-2;
+/// The least size of a row in that test, as a share of the largest variable.
+const SMALL_ROW: f64 = 1e-4;
+/// An optimum may be 0, so errors in the objective are relative to at least this share of its value at zero.
+const SHARE_AT_ZERO: f64 = 1e-4;
+/// The same for its terms. It is smaller, since a point can inflate them by drifting where they cancel.
+const SHARE_OF_TERMS: f64 = 1e-6;
 /// The prox step that finds a subgradient, against the natural one: short, but long enough to survive rounding.
 const PROBE_STEP: f64 = 1e-3;
 
@@ -107,10 +113,12 @@ impl<'a> Kkt<'a> {
         let variables = variables.max(self.x.point).max(self.y.point);
         let multipliers = quotients(&point.multiplier, scaling.rows());
 
-        let mut primal = Residual::default();
+        let (mut primal, mut worst_row) = (Residual::default(), 0.0);
         for (i, (&rhs, &unit)) in problem.rhs().iter().zip(scaling.rows()).enumerate() {
             let size = larger(larger(self.ax[i].abs(), self.by[i].abs()), rhs.abs());
-            primal.add(self.ax[i] + self.by[i] - rhs, size, unit, point.multiplier[i]);
+            let residual = self.ax[i] + self.by[i] - rhs;
+            primal.add(residual, size, unit, point.multiplier[i]);
+            worst_row = larger(unit * residual.abs() / larger(unit * size, SMALL_ROW * variables), worst_row);
         }
 
         let ratio = if variables > 0.0 { variables } else { 1.0 } / multipliers.max(1e-100);
@@ -124,15 +132,29 @@ impl<'a> Kkt<'a> {
         let steepest = self.x.steepest.max(self.y.steepest);
         let capped_multipliers = if steepest > 0.0 { multipliers.min(steepest) } else { multipliers };
         let slopes = relative(terms, f.length + g.length);
-        let slopes = if steepest > 0.0 { slopes.max(capped_multipliers) } else if terms > 0.0 { slopes } else { multipliers };
-        let primal_residual = primal.relative(TERMS_SHARE * variables);
-        let mut dual_residual = f.dual.relative(TERMS_SHARE * slopes).max(g.dual.relative(TERMS_SHARE * slopes));
+        let slopes = if steepest > 0.0 {
+            slopes.max(capped_multipliers)
+        } else if terms > 0.0 {
+            slopes
+        } else {
+            multipliers
+        };
+        let primal_residual = primal.relative(TERMS_SHARE * variables).max(ROW_ALLOWANCE * worst_row);
+        let mut dual_residual =
+            f.dual.relative(TERMS_SHARE * slopes).max(g.dual.relative(TERMS_SHARE * slopes));
 
         let objective = f.value + g.value;
-        let natural = (f.value.abs() + g.value.abs()).max(self.x.at_zero + self.y.at_zero).max(terms);
-        let natural = natural.max(TERMS_SHARE * slopes * variables);
-        let shift = primal.objective_shift() + f.dual.objective_shift() + g.dual.objective_shift() + f.slack + g.slack;
-        let mut objective_error = relative(shift, objective.abs().max(OBJECTIVE_SHARE * natural));
+        let terms = terms.max(f.value.abs() + g.value.abs());
+        let floor = (SHARE_AT_ZERO * (self.x.at_zero + self.y.at_zero))
+            .max(SHARE_OF_TERMS * terms)
+            .max(SHARE_OF_TERMS * 0.1 * slopes * variables);
+        let shift = primal.objective_shift()
+            + f.dual.objective_shift()
+            + g.dual.objective_shift()
+            + f.slack
+            + g.slack;
+        let mut objective_error =
+            relative((shift - f64::EPSILON * terms).max(0.0), objective.abs().max(floor));
         if multipliers == 0.0 && problem.f().is_indicator() && problem.g().is_indicator() {
             // Every feasible point is optimal.
             (dual_residual, objective_error) = (0.0, 0.0);
@@ -188,7 +210,18 @@ impl Side {
         let curvature = hessian_diagonal(function, units.len());
         let mut metric: Vec<f64> = units.iter().map(|unit| unit * unit).collect();
         function.tie_steps(&mut metric);
-        Self { pull, slope, curvature, point, steepest, at_zero, metric, steps: zeros(), moved, nearest: zeros() }
+        Self {
+            pull,
+            slope,
+            curvature,
+            point,
+            steepest,
+            at_zero,
+            metric,
+            steps: zeros(),
+            moved,
+            nearest: zeros(),
+        }
     }
 
     fn judge(
@@ -199,7 +232,13 @@ impl Side {
         step: f64,
         threads: Threads,
     ) -> Verdict {
-        let mut verdict = Verdict { dual: Residual::default(), value: function.value(v), slack: 0.0, terms: 0.0, length: 0.0 };
+        let mut verdict = Verdict {
+            dual: Residual::default(),
+            value: function.value(v),
+            slack: 0.0,
+            terms: 0.0,
+            length: 0.0,
+        };
         for ((v, unit), slope) in v.iter().zip(units).zip(&self.slope) {
             verdict.terms += slope * v.abs();
             verdict.length += v.abs() / unit;
@@ -208,7 +247,12 @@ impl Side {
             form.hessian.apply(v, &mut self.moved, threads);
             for j in 0..v.len() {
                 let gradient = self.moved[j] + form.linear[j];
-                verdict.dual.add(gradient - self.pull[j], larger(gradient.abs(), self.pull[j].abs()), units[j], v[j]);
+                verdict.dual.add(
+                    gradient - self.pull[j],
+                    larger(gradient.abs(), self.pull[j].abs()),
+                    units[j],
+                    v[j],
+                );
                 verdict.terms += 0.5 * curvature[j] * v[j] * v[j];
             }
             return verdict;

@@ -4,9 +4,12 @@
 //! `xtask/peers/SUITE_peers.py` that times the other solvers.
 
 mod files;
+mod general;
 mod measure;
 mod paper;
 mod peer;
+mod programs;
+mod qp;
 
 use std::path::PathBuf;
 
@@ -23,6 +26,8 @@ const SUITES: &[(&str, Suite)] = &[
     // The Lasso.
 
     // General problems.
+    ("qp", qp::run),
+    ("general", general::run),
 
     // Signals and images.
 

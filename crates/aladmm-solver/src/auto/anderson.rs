@@ -8,9 +8,10 @@ use crate::step::Iterate;
 /// The n-th extrapolation needs a residual below this × the first one / n^1.01. The allowances are summable, which is
 /// what the convergence theorem of Zhang, O'Donoghue and Boyd asks for.
 const ALLOWANCE: f64 = 1e6;
+/// The past steps that are mixed.
+const MEMORY: usize = 10;
 
 pub(super) struct Anderson {
-    memory: usize,
     /// The roots of the metric H, for y (or By, if the step is exact) and then for λ.
     weights: Vec<f64>,
     /// vᵏ⁺¹ − vᵏ in that metric, now and one step ago.
@@ -19,7 +20,7 @@ pub(super) struct Anderson {
     /// The vᵏ⁺¹ of one step ago, before it was extrapolated.
     last: Iterate,
     has_last: bool,
-    /// The squared residual that the last extrapolation set out to beat.
+    /// The squared residual that the last extrapolation may not exceed by much.
     pending: Option<f64>,
     residual_changes: Vec<Vec<f64>>,
     changes: Vec<Iterate>,
@@ -34,23 +35,22 @@ pub(super) struct Anderson {
 }
 
 impl Anderson {
-    pub(super) fn new(engine: &Engine<'_>, memory: usize) -> Self {
+    pub(super) fn new(engine: &Engine<'_>) -> Self {
         let rows = engine.ax.len();
         let length = rows + if engine.linearized().is_some() { engine.after.y.len() } else { rows };
         let mut anderson = Self {
-            memory,
             weights: vec![0.0; length],
             residual: vec![0.0; length],
             last_residual: vec![0.0; length],
             last: engine.after.clone(),
             has_last: false,
             pending: None,
-            residual_changes: vec![vec![0.0; length]; memory],
-            changes: vec![engine.after.clone(); memory],
-            gram: vec![0.0; memory * memory],
-            pulls: vec![0.0; memory],
-            factor: vec![0.0; memory * memory],
-            mix: vec![0.0; memory],
+            residual_changes: vec![vec![0.0; length]; MEMORY],
+            changes: vec![engine.after.clone(); MEMORY],
+            gram: vec![0.0; MEMORY * MEMORY],
+            pulls: vec![0.0; MEMORY],
+            factor: vec![0.0; MEMORY * MEMORY],
+            mix: vec![0.0; MEMORY],
             stored: 0,
             first_residual: 0.0,
             extrapolations: 0.0,
@@ -81,11 +81,9 @@ impl Anderson {
     /// `None` if that step showed the last guess to be bad, and was undone.
     pub(super) fn extrapolate(&mut self, engine: &mut Engine<'_>) -> Option<f64> {
         let squares = self.measure(engine);
-        if self.pending.take().is_some_and(|bar| !(squares <= k!("SAFE", 1.0) * bar)) {
+        if self.pending.take().is_some_and(|bar| !(squares <= 2.0 * bar)) {
             engine.after.copy_from(&self.last);
-            if k!("CLEAR", 1.0) > 0.0 {
-                self.stored = 0;
-            }
+            self.stored = 0;
             std::mem::swap(&mut self.residual, &mut self.last_residual);
             return None;
         }
@@ -124,17 +122,17 @@ impl Anderson {
 
     /// Stores how the step and its result changed, in place of the oldest such pair.
     fn remember(&mut self, after: &Iterate) {
-        let slot = self.stored % self.memory;
+        let slot = self.stored % MEMORY;
         self.stored += 1;
         subtract(&mut self.residual_changes[slot], &self.residual, &self.last_residual);
         let change = &mut self.changes[slot];
         subtract(&mut change.y, &after.y, &self.last.y);
         subtract(&mut change.by, &after.by, &self.last.by);
         subtract(&mut change.multiplier, &after.multiplier, &self.last.multiplier);
-        for other in 0..self.stored.min(self.memory) {
+        for other in 0..self.stored.min(MEMORY) {
             let product = dot(&self.residual_changes[slot], &self.residual_changes[other]);
-            self.gram[slot * self.memory + other] = product;
-            self.gram[other * self.memory + slot] = product;
+            self.gram[slot * MEMORY + other] = product;
+            self.gram[other * MEMORY + slot] = product;
             // The residual changed by the new column, so the old products follow without another pass.
             self.pulls[other] += product;
         }
@@ -143,13 +141,13 @@ impl Anderson {
 
     /// Sets `mix` to the regularised least-squares weights, by Cholesky.
     fn solve_mix(&mut self, squares: f64) -> bool {
-        let (size, stride) = (self.stored.min(self.memory), self.memory);
+        let (size, stride) = (self.stored.min(MEMORY), MEMORY);
         let (lower, mix) = (&mut self.factor, &mut self.mix);
         for i in 0..size {
             for j in 0..=i {
                 let mut entry = self.gram[i * stride + j];
                 if i == j {
-                    entry += k!("REG", 1e-8) * entry + k!("REG2", 1e-8) * squares;
+                    entry += 1e-8 * (entry + squares);
                 }
                 entry -= (0..j).map(|k| lower[i * stride + k] * lower[j * stride + k]).sum::<f64>();
                 lower[i * stride + j] = if i == j { entry.sqrt() } else { entry / lower[j * stride + j] };

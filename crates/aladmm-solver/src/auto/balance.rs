@@ -5,12 +5,17 @@
 
 use super::Referee;
 use super::anderson::Anderson;
+use super::barrier::{self, Attempt};
 use super::polish::Polish;
 use crate::block::Block;
 use crate::engine::{Engine, YStep};
 
 /// After this many changes the penalties stay, and the relaxed method's convergence theorem applies.
 const MOST_CHANGES: usize = 200;
+const MOST_BARRIERS: i32 = 5;
+/// The least steps between changes.
+const FIRST_WINDOW: usize = 10;
+const WINDOW: usize = 15;
 
 pub(crate) struct Balance {
     /// The equilibration of the rows.
@@ -30,12 +35,17 @@ pub(crate) struct Balance {
     window_end: usize,
     shortest_window: usize,
     changes: usize,
+    /// What a factorisation costs, if the y-step has one.
+    factor_in_steps: Option<f64>,
+    barriers: i32,
     polish: Option<Polish>,
+    /// Acceleration takes fifty vectors, so it is made only once the first window has not sufficed.
+    accelerates: bool,
     anderson: Option<Anderson>,
 }
 
 impl Balance {
-    pub(super) fn new(engine: &Engine<'_>, units: Vec<f64>) -> Self {
+    pub(super) fn new(engine: &Engine<'_>, units: Vec<f64>, accelerates: bool) -> Self {
         let zeros = || vec![0.0; units.len()];
         let factor_in_steps = match &engine.y_step {
             YStep::Exact(Block::System(system)) => {
@@ -43,9 +53,8 @@ impl Balance {
             }
             _ => None,
         };
-        let shortest_window =
-            (k!("WINDOW", 25.0).max(k!("WCOST", 1.0) * factor_in_steps.unwrap_or(0.0)) as usize).min(100);
-        let memory = k!("AA", 0.0) as usize;
+        // A window lasts as long as the factorisation that ends it takes.
+        let window = |least: usize| least.max(factor_in_steps.unwrap_or(0.0) as usize).min(100);
         Self {
             shape: engine.penalty.numbers().iter().map(|beta| beta / engine.penalty.level()).collect(),
             weights: vec![1.0; units.len()],
@@ -56,11 +65,14 @@ impl Balance {
             next: zeros(),
             start: 0,
             window_start: 0,
-            window_end: shortest_window,
-            shortest_window,
+            window_end: window(FIRST_WINDOW),
+            shortest_window: window(WINDOW),
             changes: 0,
-            polish: factor_in_steps.filter(|_| k!("POLISH", 1.0) > 0.0).map(|_| Polish::new(engine)),
-            anderson: (memory > 0).then(|| Anderson::new(engine, memory)),
+            factor_in_steps,
+            barriers: 0,
+            polish: factor_in_steps.map(|_| Polish::new(engine)),
+            accelerates,
+            anderson: None,
             units,
         }
     }
@@ -69,8 +81,12 @@ impl Balance {
         engine.iteration >= self.window_end
     }
 
+    pub(super) fn is_calm(&self, engine: &Engine<'_>) -> bool {
+        engine.iteration + 1 == self.window_end
+    }
+
     pub(super) fn reset(&mut self, engine: &Engine<'_>) {
-        (self.start, self.changes) = (engine.iteration, 0);
+        (self.start, self.changes, self.barriers) = (engine.iteration, 0, 0);
         self.open_window(engine);
         if let Some(polish) = &mut self.polish {
             polish.reset();
@@ -79,8 +95,7 @@ impl Balance {
 
     fn open_window(&mut self, engine: &Engine<'_>) {
         self.window_start = engine.iteration;
-        self.window_end = engine.iteration
-            + self.shortest_window.max(((engine.iteration - self.start) as f64 * k!("GROW", 0.1)) as usize);
+        self.window_end = engine.iteration + self.shortest_window.max((engine.iteration - self.start) / 10);
         self.ax_motion.fill(0.0);
         self.multiplier_motion.fill(0.0);
         if let Some(anderson) = &mut self.anderson {
@@ -90,6 +105,9 @@ impl Balance {
 
     pub(super) fn after_step(&mut self, engine: &mut Engine<'_>, mut referee: Option<Referee<'_>>) -> bool {
         self.watch(engine);
+        if let Some(polish) = self.polish.as_mut().filter(|_| engine.iteration + 4 == self.window_end) {
+            polish.read_pieces(engine);
+        }
         if !self.is_due(engine) {
             if let Some(anderson) = &mut self.anderson {
                 anderson.extrapolate(engine);
@@ -98,23 +116,48 @@ impl Balance {
         }
         if self.changes < MOST_CHANGES {
             self.changes += 1;
-            let factor = self.level_factor(engine, referee.as_ref());
-            self.reweigh(engine);
+            let factor = self.level_factor(engine);
             if let Some((polish, referee)) = self.polish.as_mut().zip(referee.as_mut())
                 && polish.attempt(engine, &self.units, referee)
             {
                 return true;
             }
+            if let Some(referee) = referee.as_mut()
+                && self.try_barrier(engine, referee)
+            {
+                engine.penalty_changed = true;
+                return true;
+            }
+            self.reweigh(engine);
             engine.penalty.set(&self.next);
             engine.penalty.scale(factor);
             engine.penalty_changed = true;
+        }
+        if self.anderson.is_none() && self.accelerates {
+            self.anderson = Some(Anderson::new(engine));
         }
         self.open_window(engine);
         false
     }
 
+    /// Tries the barrier once the steps have cost a good share of what it will, and again, from deeper inside, each
+    /// time that they have cost several times as much.
+    fn try_barrier(&mut self, engine: &mut Engine<'_>, referee: &mut Referee<'_>) -> bool {
+        let Some(factor_in_steps) = self.factor_in_steps.filter(|_| self.barriers < MOST_BARRIERS) else {
+            return false;
+        };
+        let spent = (engine.iteration - self.start) as f64 + self.changes as f64 * factor_in_steps;
+        let expected = 12.0 * (factor_in_steps + 6.0);
+        if spent < 0.1 * 4f64.powi(self.barriers) * expected {
+            return false;
+        }
+        let attempt = barrier::attempt(engine, &self.units, 0.3 * 30f64.powi(self.barriers), referee);
+        self.barriers = if attempt == Attempt::Unsuited { i32::MAX } else { self.barriers + 1 };
+        attempt == Attempt::Settled
+    }
+
     fn watch(&mut self, engine: &Engine<'_>) {
-        let counts = if engine.iteration > self.window_start + k!("SKIP", 1.0) as usize { 1.0 } else { 0.0 };
+        let counts = if engine.iteration > self.window_start + 1 { 1.0 } else { 0.0 };
         let pairs = [
             (&mut self.ax_motion, &mut self.last_ax, &engine.ax),
             (&mut self.multiplier_motion, &mut self.last_multiplier, &engine.point.multiplier),
@@ -130,16 +173,11 @@ impl Balance {
     /// Sets `next` to the new penalties, at the old level.
     fn reweigh(&mut self, engine: &Engine<'_>) {
         let (beta, level) = (engine.penalty.numbers(), engine.penalty.level());
-        let (clip, range) = (k!("CLIP", 3.0), k!("RANGE", 1e3));
         for i in 0..beta.len() {
             let (pull, push) = (self.multiplier_motion[i] / beta[i], self.ax_motion[i] * beta[i]);
-            let mut factor = if pull + push > 0.0 { (pull / push).sqrt() } else { 1.0 };
-            if k!("ROOT", 1.0) > 0.0 {
-                factor = factor.sqrt();
-            }
-            self.next[i] = level
-                * self.shape[i]
-                * (self.weights[i] * factor.clamp(1.0 / clip, clip)).clamp(1.0 / range, range);
+            let factor = if pull + push > 0.0 { (pull / push).sqrt().sqrt() } else { 1.0 };
+            self.next[i] =
+                level * self.shape[i] * (self.weights[i] * factor.clamp(0.1, 10.0)).clamp(1e-3, 1e3);
         }
         engine.tie_rows(&mut self.next);
         for i in 0..beta.len() {
@@ -148,7 +186,7 @@ impl Balance {
     }
 
     /// The change of level that would bring the relative primal and dual residuals together.
-    fn level_factor(&self, engine: &Engine<'_>, referee: Option<&Referee<'_>>) -> f64 {
+    fn level_factor(&self, engine: &Engine<'_>) -> f64 {
         let (beta, rhs) = (engine.penalty.numbers(), engine.problem.rhs());
         let [mut primal, mut lengths, mut dual, mut slopes] = [0.0; 4];
         for (i, unit) in self.units.iter().enumerate() {
@@ -158,15 +196,9 @@ impl Balance {
             dual += (beta[i] * (by - engine.before.by[i]) / unit).powi(2);
             slopes += (engine.point.multiplier[i] / unit).powi(2);
         }
-        let mut ratio = ((primal / lengths) / (dual / slopes)).sqrt();
-        match (k!("GLOBAL", 0.0) as usize, referee) {
-            (1, Some(referee)) => ratio = referee.latest.primal_residual / referee.latest.dual_residual,
-            (2, _) => ratio = ((slopes / lengths).sqrt() / engine.penalty.level()).powi(2),
-            _ => {}
-        }
-        let most = if self.changes <= 4 { k!("EARLY", 100.0) } else { k!("LATE", 10.0) };
-        let factor = (ratio * k!("BIAS", 1.0)).powf(k!("POW", 0.5));
-        if factor.is_nan() || (factor.ln().abs() < k!("DEAD", 1.0).ln()) {
+        let factor = ((primal / lengths) / (dual / slopes)).sqrt().sqrt();
+        let most = if self.changes <= 4 { 100.0 } else { 10.0 };
+        if factor.is_nan() || (1.0 / 3.0..3.0).contains(&factor) {
             1.0
         } else {
             factor.clamp(1.0 / most, most)

@@ -29,6 +29,8 @@ const SLIGHT_WORK: f64 = 2e7;
 const MANY_ENTRIES: usize = 1_000_000;
 /// Equality rows never change their minds, so they can be enforced harder from the start.
 const EQUALITY_WEIGHT: f64 = 1e3;
+/// The proximal term that keeps the system definite, against the penalty's level.
+pub(super) const DAMPING: f64 = 1e-6;
 
 pub(crate) fn plan<'a>(problem: &Problem<'a>, settings: &Settings, scaling: &Scaling) -> Option<Core<'a>> {
     let level = settings.beta.unwrap_or_else(|| natural_level(problem, scaling, settings.threads));
@@ -105,7 +107,7 @@ pub(crate) fn check_interval(core: &Core<'_>, iteration: usize, excess: f64) -> 
     if reuses_products && problem.b().entry_count().is_none_or(|count| count > 100 * vectors) {
         return 1;
     }
-    let near = if excess < 30.0 { k!("NEAR", 5.0) as usize } else { k!("FAR", 25.0) as usize };
+    let near = if excess < 30.0 { 5 } else { 25 };
     near.min(iteration * 4).max((iteration / 50).min(100))
 }
 
@@ -138,7 +140,7 @@ fn exact<'a>(
         let (restated, units) = (form.apply(problem).ok_or(NEVER)?, form.units(scaling));
         let mut pinned = vec![false; units.rows.len()];
         restated.f().mark_pinned(&mut pinned);
-        let weight = |pinned: bool| if pinned && !by_prox { k!("EQ", EQUALITY_WEIGHT) } else { 1.0 };
+        let weight = |pinned: bool| if pinned && !by_prox { EQUALITY_WEIGHT } else { 1.0 };
         let mut each: Vec<f64> = units
             .rows
             .iter()
@@ -163,24 +165,19 @@ fn exact<'a>(
                 y_task.operator,
                 Budget { bytes: settings.factor_memory as f64, work },
             )?;
-            system.set_damping(k!("DAMP", 1e-6), &units.y);
+            system.set_damping(DAMPING, &units.y);
             Block::System(Box::new(system))
         };
         let x_step = Block::Prox(Prox::new(&x_task, None).ok_or(NEVER)?);
-        let engine = Engine::new(
-            restated,
-            penalty,
-            k!("SIGMA", settings.relaxation()),
-            (x_step, YStep::Exact(y_step)),
-            threads,
-        );
-        let tuning = Tuning::Balance(Box::new(Balance::new(&engine, units.rows)));
+        let engine =
+            Engine::new(restated, penalty, settings.relaxation(), (x_step, YStep::Exact(y_step)), threads);
+        let tuning = Tuning::Balance(Box::new(Balance::new(&engine, units.rows, true)));
         return Ok(Core { engine, form, tuning, factor_at: None, is_planned: true });
     }
     Err(NEVER)
 }
 
-/// Algorithm 1 with τ capped, in equilibrated units.
+/// Algorithm 1 with τ capped and without Step 4, in equilibrated units.
 fn with_products<'a>(
     problem: &Problem<'a>,
     settings: &Settings,
@@ -196,18 +193,15 @@ fn with_products<'a>(
     let penalty = Penalty::by_row(level, each);
     let x_task = Task { function: &**restated.f(), operator: &**restated.a(), penalty: &penalty, threads };
     let y_task = Task { function: &**restated.g(), operator: &**restated.b(), ..x_task };
-    let sigma = settings.sigma.unwrap_or(k!("PSIGMA", 0.9));
+    let sigma = settings.sigma.unwrap_or(1.0);
     let mut adaptive = settings.adaptive;
     adaptive.capped = true;
     adaptive.epsilon = adaptive.epsilon.filter(|epsilon| *epsilon < 2.0 - sigma);
     let rule = Rule::new(adaptive, sigma, units.rows.len());
     let y_step = Linearized::new(0.75, rough_r(&y_task, &metric), Some(rule), metric, &y_task);
     let x_step = Block::Prox(Prox::new(&x_task, None)?);
-    let mut engine =
+    let engine =
         Engine::new(restated, penalty, sigma, (x_step, YStep::Linearized(Box::new(y_step))), threads);
-    if k!("STEP4", 1.0) > 0.0 {
-        engine.track_paper_residuals();
-    }
     let tuning = Tuning::Restarts(Box::new(Restarts::new(&engine)));
     Some(Core { engine, form, tuning, factor_at: None, is_planned: true })
 }
@@ -245,10 +239,10 @@ fn natural_level(problem: &Problem<'_>, scaling: &Scaling, threads: Threads) -> 
     }
     let ratio = slopes.value().zip(lengths.value().or(bounds.value())).map(|(slope, length)| slope / length);
     let level = match (ratio, bends.value()) {
-        (Some(ratio), Some(bend)) => ratio.powf(k!("MIX", 0.5)) * bend.powf(1.0 - k!("MIX", 0.5)),
+        (Some(ratio), Some(bend)) => ratio.sqrt() * bend.sqrt(),
         (one, other) => one.or(other).unwrap_or(1.0),
     };
-    (k!("LEVEL", 1.0) * level).clamp(1e-100, 1e100)
+    level.clamp(1e-100, 1e100)
 }
 
 /// The root mean square of the numbers that are not zero.

@@ -9,11 +9,18 @@ use crate::engine::{Engine, YStep};
 use crate::penalty::Penalty;
 use crate::step::Iterate;
 
+/// x has settled if at most this share of the rows came to a kink or left one in the last few steps.
+const SETTLED_SHARE: f64 = 0.02;
+/// Each round corrects the pieces by what the last one found.
+const MOST_ROUNDS: usize = 6;
+/// The penalty at a kink against the natural one, and the solves that work off what it leaves.
+const STIFF: f64 = 1e6;
+const REFINEMENTS: usize = 2;
+
 pub(super) struct Polish {
     curvature: Vec<f64>,
-    /// The rows at a kink, when last seen and when last tried.
+    /// The rows at a kink, when last seen.
     seen: Vec<bool>,
-    tried: Vec<bool>,
     saved: Iterate,
     target: Vec<f64>,
     penalties: Vec<f64>,
@@ -28,7 +35,6 @@ impl Polish {
         Self {
             curvature: vec![0.0; rows],
             seen: vec![false; rows],
-            tried: Vec::new(),
             saved: engine.after.clone(),
             target: vec![0.0; rows],
             penalties: vec![0.0; rows],
@@ -39,7 +45,6 @@ impl Polish {
 
     pub(super) fn reset(&mut self) {
         (self.wait, self.failures) = (0, 0);
-        self.tried.clear();
     }
 
     /// True if the referee was shown a solved point. Otherwise the iterate is the old one or a better one, and the
@@ -51,17 +56,16 @@ impl Polish {
         referee: &mut Referee<'_>,
     ) -> bool {
         let Some(flips) = self.read_pieces(engine) else { return false };
-        let settled = flips as f64 <= k!("FLIPS", 0.02) * self.seen.len() as f64
-            || referee.latest.error < k!("PERR", 1e-3);
+        let settled = flips as f64 <= SETTLED_SHARE * self.seen.len() as f64 || referee.latest.error < 1e-3;
         self.wait = self.wait.saturating_sub(1);
         if !settled || self.wait > 0 {
             return false;
         }
         self.saved.copy_from(&engine.after);
-        let (mut least, mut last) = (k!("ADOPT", 0.1) * referee.latest.error, f64::INFINITY);
+        let (mut least, mut last) = (0.1 * referee.latest.error, f64::INFINITY);
         engine.after.y.copy_from_slice(&engine.point.y);
         engine.after.by.copy_from_slice(&engine.by);
-        for round in 0..k!("ROUNDS", 3.0) as usize {
+        for round in 0..MOST_ROUNDS {
             if !self.newton(engine, units) {
                 break;
             }
@@ -75,26 +79,21 @@ impl Polish {
                 least = error;
                 self.saved.copy_from(&engine.after);
             }
-            let flips = self.read_pieces(engine);
-            if k!("TRACE", 0.0) > 0.0 {
-                eprintln!(
-                    "   polish {round} err {error:.2e} flips {flips:?} from {:.2e}",
-                    referee.latest.error
-                );
-            }
-            if !(flips.unwrap_or(0) as f64 <= k!("SHRINK", 1.0) * last) {
+            let flips = self.read_pieces(engine).unwrap_or(0) as f64;
+            tracing::trace!(round, error, flips, "polish");
+            if flips == 0.0 && last == 0.0 || flips > 0.6 * last + 2.0 {
                 break;
             }
-            last = flips.unwrap_or(0) as f64;
+            last = flips;
         }
         engine.after.copy_from(&self.saved);
         self.failures += 1;
-        self.wait = (self.failures as f64 * k!("WAIT", 1.0)) as usize;
+        self.wait = self.failures;
         false
     }
 
     /// Reads the curvature of f at the engine's x, and counts the rows that came to a kink or left one.
-    fn read_pieces(&mut self, engine: &Engine<'_>) -> Option<usize> {
+    pub(super) fn read_pieces(&mut self, engine: &Engine<'_>) -> Option<usize> {
         engine.problem.f().curvature(&engine.point.x, &mut self.curvature).then_some(())?;
         let flipped = self
             .seen
@@ -123,18 +122,17 @@ impl Polish {
         };
         let Some(diagonal) = problem.a().as_diagonal() else { return false };
         let (rhs, level) = (problem.rhs(), penalty.level());
-        let (stiff, soft) = (k!("STIFF", 1e6), k!("SOFT", 1e-6));
         for (i, unit) in units.iter().enumerate() {
             self.curvature[i] /= diagonal.at(i).powi(2);
             let natural = level * unit * unit;
             self.penalties[i] =
-                if self.seen[i] { stiff * natural } else { self.curvature[i] + soft * natural };
+                if self.seen[i] { STIFF * natural } else { self.curvature[i] + natural / STIFF };
         }
-        if !system.try_prepare(&Penalty::by_row(level, self.penalties.clone()), k!("PDAMP", 1.0), *threads) {
+        if !system.try_prepare(&Penalty::by_row(level, self.penalties.clone()), 1.0, *threads) {
             return false;
         }
         after.multiplier.copy_from_slice(&point.multiplier);
-        for _ in 0..k!("REFINE", 4.0) as usize {
+        for _ in 0..REFINEMENTS {
             for i in 0..rhs.len() {
                 // By would be `home` if x stayed where it is.
                 let (home, beta) = (rhs[i] - ax[i], self.penalties[i]);

@@ -4,8 +4,11 @@ use super::anderson::Anderson;
 use crate::engine::{Engine, YStep};
 use crate::sweep::sum;
 
-/// After this many restarts the penalty stays, and the convergence theorems for a fixed β apply.
+/// After this many restarts the penalty stays and τ falls no more, and the convergence theorems for a fixed β apply.
 const MOST_CHANGES: usize = 200;
+const FREE_STEPS: usize = 10;
+const SHORTEST_EPOCH: usize = 20;
+const LEAST_TAU: f64 = 0.01;
 
 pub(crate) struct Restarts {
     anderson: Anderson,
@@ -18,20 +21,18 @@ pub(crate) struct Restarts {
     /// The length of the epoch's first step.
     first_residual: Option<f64>,
     changes: usize,
-    stiffness: f64,
 }
 
 impl Restarts {
     pub(super) fn new(engine: &Engine<'_>) -> Self {
         Self {
-            anderson: Anderson::new(engine, k!("MEM", 10.0) as usize),
+            anderson: Anderson::new(engine),
             y: engine.after.y.clone(),
             multiplier: engine.after.multiplier.clone(),
             start: 0,
             epoch_start: 0,
             first_residual: None,
             changes: 0,
-            stiffness: 0.0,
         }
     }
 
@@ -49,29 +50,22 @@ impl Restarts {
 
     pub(super) fn after_step(&mut self, engine: &mut Engine<'_>) {
         let age = engine.iteration - self.epoch_start;
-        if let YStep::Linearized(step) = &mut engine.y_step {
-            if k!("FREEZE", 0.0) > 0.0
-                && let Some(rule) = &mut step.rule
-            {
-                rule.lowers = engine.iteration < k!("WARM", 0.0) as usize;
-            }
-            let stiffness = step.accepted_tau * step.r;
-            if std::mem::replace(&mut self.stiffness, stiffness) != stiffness && k!("TAUCLEAR", 0.0) > 0.0 {
-                self.anderson.restart(engine);
-            }
+        // Anderson's model is of one fixed map, so after the first steps τ falls only between epochs.
+        if let YStep::Linearized(step) = &mut engine.y_step
+            && let Some(rule) = &mut step.rule
+        {
+            rule.lowers = engine.iteration < FREE_STEPS;
         }
         let Some(residual) = self.anderson.extrapolate(engine) else { return };
-        let has_gained = residual <= k!("GAIN", 0.2) * *self.first_residual.get_or_insert(residual);
-        let is_old = age as f64 >= k!("OLD", 0.36) * (engine.iteration - self.start) as f64;
-        if age >= k!("MINAGE", 5.0) as usize && (has_gained || is_old) {
+        let has_gained = residual <= 0.2 * *self.first_residual.get_or_insert(residual);
+        let is_old = age as f64 >= 0.36 * (engine.iteration - self.start) as f64;
+        if age >= SHORTEST_EPOCH.min(5 + self.changes * 3) && (has_gained || is_old) {
             if self.changes < MOST_CHANGES {
                 self.changes += 1;
                 self.move_penalty(engine);
-            }
-            if k!("FREEZE", 0.0) > 0.0
-                && let YStep::Linearized(step) = &mut engine.y_step
-            {
-                step.tau *= k!("RELEASE", 1.0);
+                if let YStep::Linearized(step) = &mut engine.y_step {
+                    step.tau = (0.85 * step.tau).max(LEAST_TAU);
+                }
             }
             self.open_epoch(engine);
         }
@@ -84,9 +78,9 @@ impl Restarts {
         let stiffness = step.tau * step.r * engine.penalty.level();
         let primal = stiffness * sum(self.y.len(), |j| (now.y[j] - self.y[j]).powi(2) / step.metric[j]);
         let dual = sum(beta.len(), |i| (now.multiplier[i] - self.multiplier[i]).powi(2) / beta[i]);
-        let factor = (k!("PBIAS", 1.0) * (dual / primal).sqrt()).powf(k!("PPOW", 0.5));
+        let factor = (dual / primal).sqrt().sqrt();
         if !factor.is_nan() {
-            engine.penalty.scale(factor.clamp(1.0 / k!("PMOST", 100.0), k!("PMOST", 100.0)));
+            engine.penalty.scale(factor.clamp(0.01, 100.0));
             engine.penalty_changed = true;
         }
     }

@@ -8,7 +8,10 @@
 //! A row of M with one entry, such as a bound, is folded into the diagonal instead.
 
 mod dense;
+mod simplicial;
 mod sparse;
+mod supernodal;
+mod triangle;
 
 use aladmm_linop::{Operator, Threads};
 use aladmm_prox::Function;
@@ -247,6 +250,7 @@ impl System {
         self.refine_next();
     }
 
+    /// The exact step, from `previous`.
     pub(crate) fn solve(
         &mut self,
         target: &[f64],
@@ -255,32 +259,67 @@ impl System {
         image: &mut [f64],
         threads: Threads,
     ) {
-        let n = self.linear.len();
         if self.solves_since_anchor >= ANCHOR_PERIOD {
-            self.solves_since_anchor = 0;
-            self.anchor.copy_from_slice(&self.latest);
-            self.factor.multiply(&self.diagonal, &self.anchor, &mut self.anchor_image, threads);
+            self.drop_anchor(threads);
         }
         self.solves_since_anchor += 1;
-        let (top, bottom) = self.latest.split_at_mut(n);
-        let (damping, previous, linear, anchored) =
-            (&self.damping[..n], &previous[..n], &self.linear[..n], &self.anchor_image[..n]);
-        for j in 0..n {
-            top[j] = damping[j] * previous[j] - linear[j] - anchored[j];
+        for (((entry, damping), previous), linear) in
+            self.latest.iter_mut().zip(&self.damping).zip(previous).zip(&self.linear)
+        {
+            *entry = damping * previous - linear;
         }
+        self.solve_from_anchor(target, threads);
+        self.read(target, out, image);
+    }
+
+    /// The v that minimises vᵀ(P + δ)v / 2 + `gradient`·v + ½ Σᵢ βᵢ (Mv − target)ᵢ², refined once if `refine` is set.
+    pub(crate) fn solve_step(
+        &mut self,
+        gradient: &[f64],
+        target: &[f64],
+        refine: bool,
+        out: &mut [f64],
+        image: &mut [f64],
+        threads: Threads,
+    ) {
+        self.anchor.fill(0.0);
+        self.anchor_image.fill(0.0);
+        for pass in 0..=usize::from(refine) {
+            if pass > 0 {
+                self.drop_anchor(threads);
+            }
+            self.latest.iter_mut().zip(gradient).for_each(|(entry, gradient)| *entry = -gradient);
+            self.solve_from_anchor(target, threads);
+        }
+        self.read(target, out, image);
+        self.forget();
+    }
+
+    fn drop_anchor(&mut self, threads: Threads) {
+        self.solves_since_anchor = 0;
+        self.anchor.copy_from_slice(&self.latest);
+        self.factor.multiply(&self.diagonal, &self.anchor, &mut self.anchor_image, threads);
+    }
+
+    /// Completes the right-hand side that `latest` begins with, and replaces it by the solution.
+    fn solve_from_anchor(&mut self, target: &[f64], threads: Threads) {
+        let (top, bottom) = self.latest.split_at_mut(self.linear.len());
         for single in &self.singles {
             top[single.column as usize] += single.weighted * target[single.row as usize];
         }
-        for ((entry, &row), anchored) in bottom.iter_mut().zip(&self.rows).zip(&self.anchor_image[n..]) {
-            *entry = target[row as usize] - anchored;
-        }
+        bottom.iter_mut().zip(&self.rows).for_each(|(entry, &row)| *entry = target[row as usize]);
+        self.latest.iter_mut().zip(&self.anchor_image).for_each(|(entry, anchored)| *entry -= anchored);
         self.factor.solve(&mut self.latest, threads);
         self.latest.iter_mut().zip(&self.anchor).for_each(|(entry, anchor)| *entry += anchor);
+    }
+
+    fn read(&self, target: &[f64], out: &mut [f64], image: &mut [f64]) {
+        let n = self.linear.len();
         out.copy_from_slice(&self.latest[..n]);
         for single in &self.singles {
             image[single.row as usize] = single.value * out[single.column as usize];
         }
-        // The second block row says My − ν/β = target.
+        // The second block row says Mv − ν/β = target.
         for ((&row, nu), entry) in self.rows.iter().zip(&self.latest[n..]).zip(&self.diagonal[n..]) {
             image[row as usize] = target[row as usize] - entry * nu;
         }

@@ -1,0 +1,10 @@
+//! The solver as its users see it. The paper's lemmas are in `tests/paper`.
+
+mod auto;
+mod certificates;
+mod control;
+mod methods;
+mod programs;
+mod settings;
+mod support;
+mod updates;

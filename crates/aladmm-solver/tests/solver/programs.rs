@@ -1,0 +1,102 @@
+//! Linear and quadratic programs of the kinds that defeat plain ADMM, or fool its stop.
+
+use aladmm_linop::{Dense, Identity, Sparse};
+use aladmm_prox::{Bounds, L1, Linear, Quadratic, SquaredL2, Zero};
+use aladmm_solver::{Problem, Settings, Status};
+
+use crate::support::{INFINITY, assert_optimal, distance, products_only, program, solve};
+
+#[test]
+fn a_degenerate_transport_plan_takes_few_steps() {
+    // Each of n places sends one unit to one of n others, shifted by a half, and any match to a neighbour is optimal.
+    let n = 20;
+    let cost: Vec<f64> = (0..n * n).map(|k| ((k / n) as f64 - (k % n) as f64 + 0.5).abs()).collect();
+    let sums: Vec<_> = (0..n * n).flat_map(|k| [(k / n, k, 1.0), (n + k % n, k, 1.0)]).collect();
+    let g = Linear::new(cost).unwrap().with_bounds(0.0, INFINITY).unwrap();
+    let b = Sparse::from_triplets(2 * n, n * n, &sums).unwrap();
+    let problem =
+        Problem::new(Bounds::new(1.0, 1.0).unwrap(), g, Identity::scaled(2 * n, -1.0), b, vec![0.0; 2 * n])
+            .unwrap();
+    assert_optimal(&problem, &solve(&problem, Settings::default().with_max_iter(100)), 0.5 * n as f64);
+}
+
+/// The nearest convex sequence to a concave one is its least-squares line. Tiny violations of the constraints lower
+/// the objective a lot, so small residuals prove nothing here.
+#[test]
+fn an_ill_conditioned_program_is_never_called_solved_too_early() {
+    for n in [50, 500, 3000] {
+        let times: Vec<f64> = (0..n).map(|i| 2.0 * i as f64 / (n - 1) as f64 - 1.0).collect();
+        let concave: Vec<f64> = times.iter().map(|t| 1.0 - t * t).collect();
+        let mean = concave.iter().sum::<f64>() / n as f64;
+        let optimum = 0.5 * concave.iter().map(|value| (value - mean).powi(2)).sum::<f64>();
+        let bends: Vec<_> =
+            (0..n - 2).flat_map(|i| [(i, i, 1.0), (i, i + 1, -2.0), (i, i + 2, 1.0)]).collect();
+        let b = Sparse::from_triplets(n - 2, n, &bends).unwrap();
+        let (f, g) =
+            (Bounds::new(0.0, INFINITY).unwrap(), SquaredL2::new(1.0).unwrap().with_center(concave).unwrap());
+        let problem = Problem::new(f, g, Identity::scaled(n - 2, -1.0), b, vec![0.0; n - 2]).unwrap();
+        assert_optimal(&problem, &solve(&problem, Settings::default().with_max_iter(2000)), optimum);
+        let by_products = solve(&problem, products_only().with_max_iter(300));
+        if by_products.status == Status::Solved {
+            assert_optimal(&problem, &by_products, optimum);
+        }
+    }
+}
+
+#[test]
+fn a_solution_far_from_the_origin_is_found() {
+    // Each stage may double the last, up to a bound that only the final one meets.
+    let n = 20;
+    let growth: Vec<_> = (1..n).flat_map(|i| [(i - 1, i, 1.0), (i - 1, i - 1, -2.0)]).collect();
+    let mut gain = vec![1e-3; n];
+    gain[n - 1] = -1.0;
+    let g = Linear::new(gain).unwrap().with_bounds(0.0, 1e9).unwrap();
+    let (f, b) = (Bounds::new(-INFINITY, 0.0).unwrap(), Sparse::from_triplets(n - 1, n, &growth).unwrap());
+    let problem = Problem::new(f, g, Identity::scaled(n - 1, -1.0), b, vec![0.0; n - 1]).unwrap();
+    let optimum = -1e9 + 1e6 * (1.0 - 0.5f64.powi(n as i32 - 1));
+    assert_optimal(&problem, &solve(&problem, Settings::default().with_max_iter(1000)), optimum);
+}
+
+#[test]
+fn least_absolute_deviations_find_the_median() {
+    let values: Vec<f64> = (0..101).map(|i| f64::from(i * 37 % 101).powi(3)).collect();
+    let optimum = values.iter().map(|value| (value - 125_000.0).abs()).sum();
+    let (f, ones) = (
+        L1::new(1.0).unwrap().with_center(values).unwrap(),
+        Dense::row_major(101, 1, vec![1.0; 101]).unwrap(),
+    );
+    let problem = Problem::new(f, Zero, Identity::scaled(101, -1.0), ones, vec![0.0; 101]).unwrap();
+    let solution = solve(&problem, Settings::default().with_tol(1e-9).with_max_iter(200));
+    assert_optimal(&problem, &solution, optimum);
+    assert!(distance(&solution.y, &[125_000.0]) < 1e-2);
+}
+
+#[test]
+fn an_optimum_of_zero_with_multipliers_of_zero_is_solved() {
+    let g = Quadratic::new(Dense::row_major(2, 2, vec![2.0, -2.0, -2.0, 2.0]).unwrap()).unwrap();
+    let problem =
+        program(g, &[(1.0, [1.0, 1.0], 1.0), (0.0, [1.0, 0.0], INFINITY), (0.0, [0.0, 1.0], INFINITY)]);
+    let solution = solve(&problem, Settings::default().with_max_iter(200));
+    assert_eq!(solution.status, Status::Solved);
+    assert!(distance(&solution.y, &[0.5, 0.5]) < 1e-6);
+}
+
+#[test]
+fn bounds_of_1e20_stand_for_none() {
+    let rows = [
+        (-1e20, [1.0, 2.0], 4.0),
+        (-1e20, [3.0, 1.0], 7.0),
+        (0.0, [1.0, 0.0], 1e20),
+        (0.0, [0.0, 1.0], 1e20),
+    ];
+    let problem = program(Linear::new(vec![-1.0, -1.0]).unwrap(), &rows);
+    assert_optimal(&problem, &solve(&problem, Settings::default().with_max_iter(200)), -3.0);
+}
+
+#[test]
+fn a_problem_with_no_objective_is_solved_by_any_feasible_point() {
+    let problem = program(Zero, &[(1.0, [1.0, 1.0], 2.0), (0.5, [1.0, -1.0], INFINITY)]);
+    let solution = solve(&problem, Settings::default().with_max_iter(200));
+    assert_optimal(&problem, &solution, 0.0);
+    assert!(solution.y[0] - solution.y[1] >= 0.5 - 1e-6);
+}
