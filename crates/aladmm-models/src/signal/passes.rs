@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use aladmm_linop::Threads;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 /// The entries that one thread takes at a time.
 pub(super) const PIECE: usize = 1 << 14;
@@ -12,8 +12,17 @@ const RUN: usize = 128;
 
 /// Runs `work` with the widest SIMD instructions that the processor has. Only what is inlined into it gains.
 #[inline(always)]
-pub(super) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    Arch::new().dispatch(work)
+pub(super) fn vectorised(work: impl FnMut()) {
+    // pulp's own form for closures calls them through a shim that is not inlined.
+    struct Work<F>(F);
+    impl<F: FnMut()> WithSimd for Work<F> {
+        type Output = ();
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) {
+            (self.0)()
+        }
+    }
+    Arch::new().dispatch(Work(work))
 }
 
 /// Folds `values` in eight lanes, from zero.

@@ -106,17 +106,6 @@ impl<'a> Plane<'a> {
         Some((vec![0.0; self.values.len()], assessment))
     }
 
-    /// The channel as it came, with the multiplier zero.
-    pub(super) fn assess_input(&self) -> Assessment {
-        let zeros = vec![0.0; 2 * self.values.len()];
-        match self.blur {
-            None => self.gap(&self.values, &zeros),
-            Some(blur) => {
-                self.kkt_error(blur, &self.values, &zeros, (2.0 * self.flat_loss).sqrt(), &mut zeros.clone())
-            }
-        }
-    }
-
     fn divisor(&self, objective: f64) -> f64 {
         objective.max(OBJECTIVE_SHARE * self.flat_loss)
     }

@@ -8,7 +8,7 @@ mod step;
 mod stop;
 mod variation;
 
-use aladmm_linop::{Gradient, Identity};
+use aladmm_linop::{Gradient, Identity, Operator, Threads};
 use aladmm_solver::{Assessment, Control, Point, Problem, Settings, Solver, Status};
 use serde::Serialize;
 
@@ -19,6 +19,7 @@ use self::step::{ExactStep, Fidelity};
 use self::stop::Stop;
 use self::variation::Variation;
 use super::input::{check_values, check_weight};
+use super::passes::{totals, update};
 use super::run::{Advice, Run, Summary};
 use crate::Error;
 
@@ -94,10 +95,16 @@ impl TvDenoiser {
         for (index, channel) in channels.iter().enumerate() {
             (run.iterations, run.stage) = (0, (channels.len() > 1).then_some((index, channels.len())));
             let variation = Variation { weight: self.weight, anisotropic: self.anisotropic };
-            let plane = Plane::new(shape, channel, variation, blur.as_ref(), threads);
-            let (pixels, assessment, status) = match self.weight == 0.0 && blur.is_none() {
-                true => (channel.to_vec(), Assessment::from_gap(0.0, 0.0), Status::Solved),
-                false => {
+            let (pixels, assessment, status) = match run.limit() {
+                _ if self.weight == 0.0 && blur.is_none() => {
+                    (channel.to_vec(), Assessment::from_gap(0.0, 0.0), Status::Solved)
+                }
+                Some(status) => {
+                    let (pixels, assessment) = untouched(shape.1, channel, variation, blur.as_ref(), threads);
+                    (pixels, assessment, status)
+                }
+                None => {
+                    let plane = Plane::new(shape, channel, variation, blur.as_ref(), threads);
                     let (pixels, assessment, status) = restore(&plane, gradient, &mut run)?;
                     (plane.in_user_units(pixels), assessment, status)
                 }
@@ -141,6 +148,27 @@ fn combine(assessments: &[Assessment]) -> Assessment {
     })
 }
 
+/// A channel that the fit had no time for. With the multiplier zero, all of its objective may be in excess.
+fn untouched(
+    width: usize,
+    channel: &[f64],
+    variation: Variation,
+    blur: Option<&Blur>,
+    threads: Threads,
+) -> (Vec<f64>, Assessment) {
+    let (mut pixels, mut objective) = (vec![0.0; channel.len()], variation.of_image(channel, width));
+    if let Some(Blur { operator, gain, .. }) = blur {
+        operator.apply(channel, &mut pixels, threads);
+        objective +=
+            totals(threads, [&pixels, channel], |[blurred, given]| [0.5 * (gain * blurred - given).powi(2)])
+                [0];
+    }
+    update(threads, &mut pixels, [channel], |_, [given]| given);
+    let mut assessment = Assessment::from_gap(objective, if objective > 0.0 { 1.0 } else { 0.0 });
+    assessment.gap = assessment.gap.filter(|_| blur.is_none());
+    (pixels, assessment)
+}
+
 /// Minimises weight × Σ|z| + ½‖k ∗ u − plane‖² subject to −z + ∇u = 0.
 fn restore(
     plane: &Plane<'_>,
@@ -151,10 +179,6 @@ fn restore(
         return Ok((pixels, assessment, Status::Solved));
     }
     let size = plane.values.len();
-    if let Some(status) = run.limit() {
-        let assessment = plane.assess_input();
-        return Ok((plane.values.clone(), assessment, status));
-    }
     let mut start = None;
     let mut beta = run.settings.beta.unwrap_or_else(|| plane.natural_penalty());
     if run.is_auto() && Opening::suits(plane) {

@@ -17,6 +17,18 @@ impl Variation {
         if self.anisotropic { down.abs() + right.abs() } else { (down * down + right * right).sqrt() }
     }
 
+    /// The value at the gradient of an image.
+    pub(super) fn of_image(self, image: &[f64], width: usize) -> f64 {
+        let lengths = move |[here, below, beside]: [f64; 3]| [self.length(below - here, beside - here)];
+        let (rows, last) = (image.chunks(width), width - 1);
+        let below = rows.clone().skip(1).chain(rows.clone().next_back());
+        let sums = rows.zip(below).map(|(row, below)| {
+            totals(Threads::ONE, [&row[..last], below, &row[1..]], lengths)[0]
+                + (below[last] - row[last]).abs()
+        });
+        self.weight * sums.sum::<f64>()
+    }
+
     /// The square of the length that is dual to [`Variation::length`].
     #[inline(always)]
     pub(super) fn dual_square(&self, down: f64, right: f64) -> f64 {
@@ -42,7 +54,9 @@ impl Function for Variation {
             vectorised(
                 #[inline(always)]
                 move || {
-                    for (out, (down, right)) in out.0.iter_mut().zip(out.1).zip(down.iter().zip(right)) {
+                    for (out, (down, right)) in
+                        out.0.iter_mut().zip(out.1.iter_mut()).zip(down.iter().zip(right))
+                    {
                         let length = (down * down + right * right).sqrt();
                         let kept = 1.0 - reach / clamp(length, reach, f64::INFINITY);
                         (*out.0, *out.1) = (kept * down, kept * right);

@@ -183,7 +183,8 @@ fn steps(series: &Series, lambda: f64, run: &Run<'_>) -> Result<Spline, Error> {
         })
         .collect();
     let assessment = Gap::new(series, lambda, &run.settings).assess(&values, &jumps, &mut slopes, true);
-    let assessment = if assessment.error > run.settings.tol { series.floored(assessment) } else { assessment };
+    let assessment =
+        if assessment.error > run.settings.tol { series.floored(assessment) } else { assessment };
     Ok(Spline { values, support: support_of(&jumps), assessment })
 }
 

@@ -42,7 +42,8 @@ impl Schedule for Penalties {
         if step.iteration >= LAST_STEP || !mean.is_normal() {
             return false;
         }
-        let barrier = self.barrier.map_or(FIRST_SHARE * mean, |last| (STEEPEST_FALL * last).max(LEAST_SHARE * mean));
+        let barrier =
+            self.barrier.map_or(FIRST_SHARE * mean, |last| (STEEPEST_FALL * last).max(LEAST_SHARE * mean));
         self.barrier = Some(barrier);
         let per_mean = 1.0 / mean;
         update(threads, beta, iterate, move |beta, [u, multiplier]| {
