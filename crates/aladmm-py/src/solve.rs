@@ -72,6 +72,9 @@ pub(crate) fn solve<'py>(
         let rows = rows.or(rhs.array().map(Vec::len)).or(f.size()).or(g.size()).ok_or_else(|| {
             invalid("nothing has a size: give A, B, rhs or a parameter as an array, or give f or g a `size`")
         })?;
+        if Vec::<f64>::new().try_reserve_exact(rows).is_err() {
+            return Err(invalid(format!("a size of {rows} is past the limit of this machine's memory")));
+        }
         let identity = |factor| Arc::new(Identity::scaled(rows, factor)) as Arc<dyn Operator>;
         let (a, b, rhs) = (a.or_else(identity), b.or_else(identity), rhs.or_else(|value| vec![value; rows]));
         let problem = Problem::new(f, g, a, b, rhs).map_err(invalid)?;

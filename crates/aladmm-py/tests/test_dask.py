@@ -130,5 +130,6 @@ def test_bad_data_is_refused_with_the_cause(data):
     ]:
         with pytest.raises(ValueError, match=cause):
             aladmm.Lasso().fit(*arguments)
-    with pytest.raises(ValueError, match="Dask"):
-        aladmm.LassoCV().fit(X, y)
+    for in_memory_only in (aladmm.LassoCV().fit, aladmm.lasso_path):
+        with pytest.raises(ValueError, match="Dask"):
+            in_memory_only(X, y)

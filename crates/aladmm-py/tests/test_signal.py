@@ -73,6 +73,7 @@ def test_robust_pca_recovers_both_parts(random):
         (lambda: aladmm.trend_filter(np.eye(3), 1), "series"),
         (lambda: aladmm.denoise_tv([1, 2], 1), "image"),
         (lambda: aladmm.denoise_tv([[1, np.nan]], 1), "column 2 .* NaN"),
+        (lambda: aladmm.denoise_tv(np.ones((2, 2, 2)), 1, channel_axis=3), "channel_axis"),
         (lambda: aladmm.denoise_tv(np.eye(3), -1), "weight"),
         (lambda: aladmm.denoise_tv(np.eye(3), 1, kernel=np.eye(5)), "kernel"),
         (lambda: aladmm.rpca(np.full((2, 2), np.nan)), "matrix"),

@@ -121,6 +121,11 @@ def test_a_linear_program(random):
     assert_allclose(aladmm.solve_qp(None, q, A, None, 1, tol=1e-9).x, wanted.x, atol=1e-6)
 
 
+@pytest.mark.parametrize("constraints", [(None, None, None), (np.zeros((0, 2)), [], [])])
+def test_a_program_without_constraints(constraints):
+    assert_allclose(aladmm.solve_qp(np.diag([1, 2]), [1, 1], *constraints).x, [-1, -0.5], atol=1e-5)
+
+
 def test_certificates():
     A = np.array([[1.0, 1.0], [1.0, 1.0]])
     infeasible = aladmm.solve_qp(np.eye(2), [0, 0], A, [2, -np.inf], [np.inf, 1])
@@ -175,6 +180,7 @@ def test_parameters_reach_the_function(function, value, random):
         (lambda: prox.L1([1, 2]).value([1]), "size"),
         (lambda: aladmm.solve(abs, prox.L1(), 1, np.eye(2)), "f must"),
         (lambda: aladmm.solve(prox.L1(), prox.L1(), 1, 1), "size"),
+        (lambda: aladmm.solve(prox.L1(size=10**15), prox.L1(), 1, 1), "limit"),
         (lambda: aladmm.solve(prox.L1(), prox.L1(), np.eye(3), np.eye(2)), "rows"),
         (lambda: aladmm.solve(prox.L1(), prox.L1(), np.nan, 1, [1]), "of A"),
         (lambda: aladmm.solve(prox.L1(), prox.L1(), 1, 1, [np.inf]), "rhs"),

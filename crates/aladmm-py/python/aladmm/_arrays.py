@@ -37,6 +37,16 @@ def is_dask(value: object) -> bool:
     return "dask" in sys.modules and hasattr(value, "__dask_graph__")
 
 
+def is_uniform_weight(weights: object) -> bool:
+    return weights is None or (isinstance(weights, numbers.Real) and 0 < float(weights) < math.inf)
+
+
+def refuse_dask(X: object) -> None:
+    """Converting it would gather the whole matrix without a word."""
+    if is_dask(X):
+        raise ValueError("X is a Dask collection, which only Lasso and ElasticNet take: compute it first")
+
+
 def floats(name: str, value: Any) -> Array:
     """Return `value` as contiguous float64, copying only if it is not. What is masked becomes NaN."""
     if value is None or scipy.sparse.issparse(value):

@@ -19,7 +19,7 @@ class Chunks:
 
     def __init__(self, X: Any, y: Any, sample_weight: Any) -> None:
         named = {"X": X, "y": y, "sample_weight": sample_weight}
-        if sample_weight is None:
+        if _arrays.is_uniform_weight(sample_weight):
             del named["sample_weight"]
         arrays = {name: _as_array(name, value) for name, value in named.items()}
         for name, dimensions in (("X", (2,)), ("y", (1, 2)), ("sample_weight", (1,))):

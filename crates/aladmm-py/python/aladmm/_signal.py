@@ -91,6 +91,8 @@ def denoise_tv(
         raise ValueError(
             f"image must have two or three dimensions and some pixels, not the shape {pixels.shape}"
         )
+    if pixels.ndim == 3 and channel_axis not in range(-3, 3):
+        raise ValueError(f"channel_axis must be one of the image's three axes, not {channel_axis!r}")
     planes = pixels[np.newaxis] if pixels.ndim == 2 else np.moveaxis(pixels, channel_axis, 0)
     blur = None if kernel is None else np.ascontiguousarray(_dense("kernel", kernel))
     # The transposed problem borrows an image in Fortran order as it is.
@@ -102,7 +104,7 @@ def denoise_tv(
         _arrays.number("weight", weight),
         bool(anisotropic),
         blur,
-        _arrays.settings_json({"tol": 1e-4, **settings}),
+        _arrays.settings_json(settings if settings.get("tol") is not None else {**settings, "tol": 1e-4}),
     )
     channels = [plane.reshape(planes.shape[1:]) for plane in fields.pop("channels")]
     result = channels[0] if pixels.ndim == 2 else np.stack(channels, axis=channel_axis)

@@ -111,9 +111,14 @@ def solve_qp(
 ) -> Solution:
     """Minimise xᵀPx / 2 + q·x subject to l ≤ Ax ≤ u.
 
-    P has both its triangles, and is `None` in a linear program. Bounds may be infinite or `None`. In the
-    result, `y` is Ax, and Px + q = Aᵀ`multiplier`.
+    P has both its triangles, and is `None` in a linear program. Bounds may be infinite or `None`. Without
+    constraints A is `None`, which stands for the identity. In the result, `y` is Ax, and Px + q =
+    Aᵀ`multiplier`.
     """
+    if A is None or np.shape(A)[:1] == (0,):
+        if any(bound is not None and np.size(bound) > 0 for bound in (l, u)):
+            raise ValueError("l and u need rows of A to bound; A=1 bounds x itself")
+        A, l, u = 1.0, None, None  # noqa: E741
     objective = prox.Linear(q) if P is None else _Quadratic(P, q)
     # The linearized methods want the matrix on the second block.
     start = None if start is None else _swapped(_checked(start))

@@ -95,7 +95,7 @@ def grid(alphas: Any, eps: Any) -> tuple[int, float] | Array:
 
 
 def sample_weights(weights: Any, rows: int) -> Array | None:
-    if weights is None or (isinstance(weights, numbers.Real) and 0 < float(weights) < np.inf):
+    if _arrays.is_uniform_weight(weights):
         return None
     array = _arrays.floats("sample_weight", weights)
     if array.shape != (rows,):

@@ -46,6 +46,7 @@ def enet_path(
     options |= {"positive": positive, "fit_intercept": False, "penalty_weights": penalty_weights}
     model, values = Model.of(options, l1_ratio), grid(n_alphas if alphas is None else alphas, eps)
     if not is_plain(X, y):
+        _arrays.refuse_dask(X)
         X, y = check_X_y(X, y, multi_output=True, y_numeric=True, **CONVERSION)
     target = _arrays.floats("y", y)
     if target.ndim == 2:

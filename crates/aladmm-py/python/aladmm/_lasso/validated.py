@@ -31,8 +31,7 @@ class _Validated(LinearModel):
         self: Self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
         """Choose α on the folds, and fit all rows. With metadata routing, `params` go to the splitter."""
-        if _arrays.is_dask(X):
-            raise ValueError("X is a Dask collection, which only Lasso and ElasticNet take: compute it first")
+        _arrays.refuse_dask(X)
         ratios = _arrays.vector("l1_ratio", np.atleast_1d(getattr(self, "l1_ratio", 1.0)))
         if len(ratios) == 0:
             raise ValueError("l1_ratio must hold at least one number")
