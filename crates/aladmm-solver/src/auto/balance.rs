@@ -14,7 +14,8 @@ use crate::engine::{Engine, YStep};
 const MOST_CHANGES: usize = 200;
 const MOST_BARRIERS: i32 = 5;
 /// The least steps between changes.
-const FIRST_WINDOW: usize = 10;
+pub(super) const FIRST_WINDOW: usize = 10;
+const WARM_WINDOW: usize = 5;
 const WINDOW: usize = 15;
 
 pub(crate) struct Balance {
@@ -88,6 +89,8 @@ impl Balance {
     pub(super) fn reset(&mut self, engine: &Engine<'_>) {
         (self.start, self.changes, self.barriers) = (engine.iteration, 0, 0);
         self.open_window(engine);
+        // After a small change the pieces are often the same, and polishing finishes at once.
+        self.window_end = engine.iteration + WARM_WINDOW;
         if let Some(polish) = &mut self.polish {
             polish.reset();
         }

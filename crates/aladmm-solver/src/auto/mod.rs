@@ -75,7 +75,7 @@ impl Tuning<'_> {
     pub(crate) fn first_check(&self, engine: &Engine<'_>) -> usize {
         let is_zero = |values: &[f64]| values.iter().all(|&value| value == 0.0);
         let is_cold = is_zero(&engine.after.y) && is_zero(&engine.after.multiplier);
-        if is_cold && matches!(self, Self::Balance(_)) { 10 } else { 1 }
+        if is_cold && matches!(self, Self::Balance(_)) { balance::FIRST_WINDOW } else { 1 }
     }
 
     /// Whether the next step is as long after a change of penalty as any will be.

@@ -1,10 +1,13 @@
 //! The honest stop: the relative error in the optimality conditions, from the point alone.
 
-use aladmm_linop::{Entries, Threads};
-use aladmm_prox::Function;
+mod residual;
+mod side;
+
+use aladmm_linop::Threads;
 use serde::{Deserialize, Serialize};
 
-use crate::scaling::hessian_diagonal;
+use self::residual::{Residual, larger, largest, relative};
+use self::side::Side;
 use crate::{Error, Point, Problem, Scaling};
 
 /// Where the sums in a residual cancel, this share of their terms is the least size that it is compared with.
@@ -13,6 +16,10 @@ const TERMS_SHARE: f64 = 1e-3;
 const ROW_ALLOWANCE: f64 = 1e-2;
 /// The least size of a row in that test, as a share of the largest variable.
 const SMALL_ROW: f64 = 1e-4;
+/// A row that states a smaller number, in its right-hand side or a bound, counts at that size down to this share.
+const SMALL_STATED_ROW: f64 = 1e-6;
+/// Numbers below this share of the largest variable are rounding.
+const ROUNDING: f64 = 1e-14;
 /// An optimum may be 0, so errors in the objective are relative to at least this share of its value at zero.
 const SHARE_AT_ZERO: f64 = 1e-4;
 /// The same for its terms. It is smaller, since a point can inflate them by drifting where they cancel.
@@ -54,6 +61,8 @@ pub struct Kkt<'a> {
     threads: Threads,
     x: Side,
     y: Side,
+    /// The largest number that each row states, in equilibrated units.
+    stated: Vec<f64>,
     ax: Vec<f64>,
     by: Vec<f64>,
 }
@@ -67,7 +76,24 @@ impl<'a> Kkt<'a> {
     fn with_scaling(problem: &Problem<'a>, scaling: Scaling, threads: Threads) -> Self {
         let rows = problem.rhs().len();
         let (x, y) = (Side::new(&**problem.f(), scaling.x()), Side::new(&**problem.g(), scaling.y()));
-        Self { problem: problem.clone(), scaling, threads, x, y, ax: vec![0.0; rows], by: vec![0.0; rows] }
+        let mut stated: Vec<f64> =
+            problem.rhs().iter().zip(scaling.rows()).map(|(rhs, unit)| rhs.abs() * unit).collect();
+        for (side, operator) in [(&x, problem.a()), (&y, problem.b())] {
+            let Some(diagonal) = operator.as_diagonal() else { continue };
+            for (i, (stated, size)) in stated.iter_mut().zip(&side.moved).enumerate() {
+                *stated = larger(*stated, diagonal.at(i).abs() * size * scaling.rows()[i]);
+            }
+        }
+        Self {
+            problem: problem.clone(),
+            scaling,
+            threads,
+            x,
+            y,
+            stated,
+            ax: vec![0.0; rows],
+            by: vec![0.0; rows],
+        }
     }
 
     /// Turns to another problem, and keeps the equilibration if it has the same sizes.
@@ -118,7 +144,12 @@ impl<'a> Kkt<'a> {
             let size = larger(larger(self.ax[i].abs(), self.by[i].abs()), rhs.abs());
             let residual = self.ax[i] + self.by[i] - rhs;
             primal.add(residual, size, unit, point.multiplier[i]);
-            worst_row = larger(unit * residual.abs() / larger(unit * size, SMALL_ROW * variables), worst_row);
+            let stated = if self.stated[i] > ROUNDING * variables { self.stated[i] } else { variables };
+            let least = larger(SMALL_STATED_ROW * variables, stated).min(SMALL_ROW * variables);
+            worst_row = larger(
+                (unit * residual.abs() - ROUNDING * variables) / larger(unit * size, least),
+                worst_row,
+            );
         }
 
         let ratio = if variables > 0.0 { variables } else { 1.0 } / multipliers.max(1e-100);
@@ -165,166 +196,4 @@ impl<'a> Kkt<'a> {
             if all_finite { primal_residual.max(dual_residual).max(objective_error) } else { f64::INFINITY };
         Assessment { objective, primal_residual, dual_residual, gap: None, error }
     }
-}
-
-/// What is kept for one of the two functions.
-struct Side {
-    /// Mᵀλ, which should be a subgradient.
-    pull: Vec<f64>,
-    /// The typical size of each entry of a subgradient.
-    slope: Vec<f64>,
-    /// The diagonal of the Hessian of a quadratic.
-    curvature: Option<Vec<f64>>,
-    /// The typical size of the argument, in equilibrated units.
-    point: f64,
-    /// The largest typical slope, in equilibrated units.
-    steepest: f64,
-    at_zero: f64,
-    /// Squared units, equal where the prox needs equal steps.
-    metric: Vec<f64>,
-    steps: Vec<f64>,
-    moved: Vec<f64>,
-    nearest: Vec<f64>,
-}
-
-struct Verdict {
-    /// The distance of Mᵀλ from the subgradients.
-    dual: Residual,
-    value: f64,
-    /// How far the subgradient that was found is from being one at the point itself, in the objective's unit.
-    slack: f64,
-    /// The size of the objective's terms.
-    terms: f64,
-    /// The 1-norm of the point, in equilibrated units.
-    length: f64,
-}
-
-impl Side {
-    fn new(function: &dyn Function, units: &[f64]) -> Self {
-        let zeros = || vec![0.0; units.len()];
-        let (mut moved, mut slope, pull) = (zeros(), zeros(), zeros());
-        function.magnitudes(&mut moved, &mut slope);
-        let point = largest(moved.iter().zip(units).map(|(size, unit)| size / unit));
-        let steepest = largest(slope.iter().zip(units).map(|(slope, unit)| slope * unit));
-        let at_zero = Some(function.value(&pull).abs()).filter(|value| value.is_finite()).unwrap_or(0.0);
-        let curvature = hessian_diagonal(function, units.len());
-        let mut metric: Vec<f64> = units.iter().map(|unit| unit * unit).collect();
-        function.tie_steps(&mut metric);
-        Self {
-            pull,
-            slope,
-            curvature,
-            point,
-            steepest,
-            at_zero,
-            metric,
-            steps: zeros(),
-            moved,
-            nearest: zeros(),
-        }
-    }
-
-    fn judge(
-        &mut self,
-        function: &dyn Function,
-        v: &[f64],
-        units: &[f64],
-        step: f64,
-        threads: Threads,
-    ) -> Verdict {
-        let mut verdict = Verdict {
-            dual: Residual::default(),
-            value: function.value(v),
-            slack: 0.0,
-            terms: 0.0,
-            length: 0.0,
-        };
-        for ((v, unit), slope) in v.iter().zip(units).zip(&self.slope) {
-            verdict.terms += slope * v.abs();
-            verdict.length += v.abs() / unit;
-        }
-        if let Some((curvature, form)) = self.curvature.as_ref().zip(function.as_quadratic(v.len())) {
-            form.hessian.apply(v, &mut self.moved, threads);
-            for j in 0..v.len() {
-                let gradient = self.moved[j] + form.linear[j];
-                verdict.dual.add(
-                    gradient - self.pull[j],
-                    larger(gradient.abs(), self.pull[j].abs()),
-                    units[j],
-                    v[j],
-                );
-                verdict.terms += 0.5 * curvature[j] * v[j] * v[j];
-            }
-            return verdict;
-        }
-        for j in 0..v.len() {
-            self.steps[j] = step * self.metric[j];
-            self.moved[j] = v[j] + self.steps[j] * self.pull[j];
-        }
-        function.prox(&self.moved, Entries::Each(&self.steps), &mut self.nearest, threads);
-        // pull + excess is a subgradient at `nearest`.
-        let mut rise = 0.0;
-        for j in 0..v.len() {
-            let offset = v[j] - self.nearest[j];
-            let excess =
-                if offset.abs() <= 2.0 * f64::EPSILON * v[j].abs() { 0.0 } else { offset / self.steps[j] };
-            let subgradient = self.pull[j] + excess;
-            verdict.dual.add(excess, larger(subgradient.abs(), self.pull[j].abs()), units[j], v[j]);
-            rise += subgradient * offset;
-        }
-        verdict.slack = (verdict.value - function.value(&self.nearest) - rise).abs();
-        verdict
-    }
-}
-
-/// The largest entries of a residual and of the sizes it is compared with, in both kinds of unit.
-#[derive(Default)]
-struct Residual {
-    plain: f64,
-    plain_size: f64,
-    scaled: f64,
-    scaled_size: f64,
-    /// The largest entry in the user's units that is 1 in equilibrated ones.
-    widest: f64,
-    /// The products with the partner variable, summed with and without their signs.
-    signed: f64,
-    unsigned: f64,
-}
-
-impl Residual {
-    #[inline(always)]
-    fn add(&mut self, residual: f64, size: f64, unit: f64, partner: f64) {
-        self.plain = larger(self.plain, residual.abs());
-        self.plain_size = larger(self.plain_size, size);
-        self.scaled = larger(self.scaled, unit * residual.abs());
-        self.scaled_size = larger(self.scaled_size, unit * size);
-        self.widest = larger(self.widest, 1.0 / unit);
-        self.signed += residual * partner;
-        self.unsigned += (residual * partner).abs();
-    }
-
-    /// `floor` is the least size, in equilibrated units.
-    fn relative(&self, floor: f64) -> f64 {
-        let plain = relative(self.plain, self.plain_size.max(floor * self.widest));
-        plain.max(relative(self.scaled, self.scaled_size.max(floor)))
-    }
-
-    /// The signed sum is the residual's part of the duality gap. The other guards against a lucky cancellation.
-    fn objective_shift(&self) -> f64 {
-        self.signed.abs().max(0.1 * self.unsigned)
-    }
-}
-
-/// A maximum that compiles to one instruction, since it need not treat NaN.
-#[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
-fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |most, value| larger(value.abs(), most))
-}
-
-fn relative(error: f64, size: f64) -> f64 {
-    if error == 0.0 { 0.0 } else { error / size }
 }
