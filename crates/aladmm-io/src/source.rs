@@ -105,7 +105,9 @@ impl Source {
     }
 
     /// The next quarter of a megabyte or so of whole lines. It is empty at the end.
-    pub(crate) fn next_block(&mut self) -> Result<Vec<u8>> {
+    ///
+    /// The memory of `spare`, an earlier block, is used again, since fresh pages cost as much as parsing.
+    pub(crate) fn next_block(&mut self, mut spare: Vec<u8>) -> Result<Vec<u8>> {
         let mut wanted = BLOCK_BYTES;
         loop {
             let bytes = self.peek(wanted)?;
@@ -115,8 +117,9 @@ impl Source {
             // A carriage return in the last place may be the first half of a line end.
             let searched = bytes.strip_suffix(b"\r").unwrap_or(bytes);
             if let Some(end) = memchr::memrchr2(b'\n', b'\r', searched) {
-                let tail = self.ahead.split_off(end + 1);
-                return Ok(std::mem::replace(&mut self.ahead, tail));
+                spare.clear();
+                spare.extend(self.ahead.drain(end + 1..));
+                return Ok(std::mem::replace(&mut self.ahead, spare));
             }
             if bytes.len() >= limits::LINE_BYTES {
                 refuse!("a line is longer than the limit of {} MiB", limits::LINE_BYTES >> 20);
@@ -127,9 +130,9 @@ impl Source {
 
     /// Calls `visit` with each line, and puts the line's number in front of its errors.
     pub(crate) fn for_each_line(mut self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let mut number = 0;
+        let (mut number, mut block) = (0, Vec::new());
         loop {
-            let block = self.next_block()?;
+            block = self.next_block(block)?;
             if block.is_empty() {
                 return Ok(());
             }

@@ -200,18 +200,17 @@ impl Table {
     pub(crate) fn into_values(mut self, keep: &[bool], columns: &[usize]) -> Vec<f64> {
         let (width, mut kept) = (self.columns.len(), 0);
         if columns.len() < width || keep.contains(&false) {
-            let mut take = |start: usize, count: usize| {
-                self.values.copy_within(start..start + count, kept);
-                kept += count;
+            let values = &mut self.values[..];
+            let mut take = |index: usize| {
+                values[kept] = values[index];
+                kept += 1;
             };
             if self.column_major {
                 columns
                     .iter()
-                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row, 1)));
+                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row)));
             } else {
-                let runs: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
-                kept_rows(keep)
-                    .for_each(|row| runs.iter().for_each(|run| take(row * width + run[0], run.len())));
+                kept_rows(keep).for_each(|row| columns.iter().for_each(|column| take(row * width + column)));
             }
             self.values.truncate(kept);
         }

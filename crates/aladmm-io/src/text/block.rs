@@ -45,9 +45,16 @@ pub(super) struct Block {
     pub(super) all_finite: bool,
 }
 
-/// `known` holds the marks of earlier blocks, which spare this one the search for them.
-pub(super) fn parse(bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) -> Block {
-    let block = Block { values: Vec::with_capacity(bytes.len() / 2 + 1), ..Block::default() };
+impl Block {
+    /// Becomes the rows in `bytes`. `known` holds the marks of earlier blocks, which spare it the search for them.
+    pub(super) fn parse(&mut self, bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) {
+        let mut values = std::mem::take(&mut self.values);
+        values.clear();
+        *self = parse(Self { values, ..Self::default() }, bytes, layout, known, options);
+    }
+}
+
+fn parse(block: Block, bytes: &[u8], layout: &Layout, known: &[Marks], options: &ReadOptions) -> Block {
     let plain_marks = known.iter().map(|marks| plain_mark(marks, layout, options)).collect();
     let mut parser = Parser { block, known, layout, options, plain_marks, scratch: Vec::new() };
     let mut cursor = Cursor::new(bytes, layout.delimiter);

@@ -42,24 +42,29 @@ pub(crate) fn read(mut source: Source, origin: Origin, options: &ReadOptions) ->
     let mut layout = layout::find(&head, origin, delimiter, first_line, options)?;
     let mut notes = std::mem::take(&mut layout.notes);
     let mut body = Body::new(&layout, options);
-    let (mut parsed, mut unparsed) = (Vec::new(), vec![head[layout.start..].to_vec()]);
+    let first = (head[layout.start..].to_vec(), Block::default());
     drop(head);
     let threads = options.threads.count();
+    let (mut parsed, mut unparsed) = (Vec::new(), vec![first]);
     while !(parsed.is_empty() && unparsed.is_empty()) {
-        // While one batch is parsed, this thread joins the one before it and reads the one after it.
-        let (known, mut blocks) = (body.marks.clone(), Vec::new());
-        let parse = |bytes: &Vec<u8>| block::parse(bytes, &layout, &known, options);
-        let next = rayon::in_place_scope(|scope| {
+        // While one batch is parsed, this thread joins the one before it, and reads the next into that one's memory.
+        let known = body.marks.clone();
+        let parse = |(bytes, block): &mut (Vec<u8>, Block)| block.parse(bytes, &layout, &known, options);
+        rayon::in_place_scope(|scope| {
             if threads > 1 && unparsed.len() > 1 {
-                scope.spawn(|_| unparsed.par_iter().map(parse).collect_into_vec(&mut blocks));
+                scope.spawn(|_| unparsed.par_iter_mut().for_each(parse));
             } else {
-                blocks.extend(unparsed.iter().map(parse));
+                unparsed.iter_mut().for_each(parse);
             }
-            parsed.drain(..).try_for_each(|(bytes, block)| body.append(bytes, block))?;
-            let blocks = std::iter::repeat_with(|| source.next_block()).take(4 * threads.min(4));
-            blocks.take_while(|block| !block.as_ref().is_ok_and(Vec::is_empty)).collect::<Result<Vec<_>>>()
+            parsed.iter_mut().try_for_each(|(bytes, block)| body.append(bytes, block))?;
+            parsed.resize_with(4 * threads.min(4), Default::default);
+            for (bytes, _) in &mut parsed {
+                *bytes = source.next_block(std::mem::take(bytes))?;
+            }
+            parsed.retain(|(bytes, _)| !bytes.is_empty());
+            Ok::<_, Error>(())
         })?;
-        parsed.extend(std::mem::replace(&mut unparsed, next).into_iter().zip(blocks));
+        std::mem::swap(&mut parsed, &mut unparsed);
     }
     if !body.open_record.is_empty() {
         refuse!("line {}: a quote is opened and never closed", body.line + 1);
@@ -77,7 +82,7 @@ fn read_head(source: &mut Source, options: &ReadOptions) -> Result<(Vec<u8>, usi
     let (mut head, mut skipped) = (Vec::new(), 0);
     let mut filled_lines = 0;
     while filled_lines < 2 || (filled_lines < LINES && head.len() < BYTES) {
-        let block = source.next_block()?;
+        let block = source.next_block(Vec::new())?;
         if block.is_empty() {
             break;
         }
@@ -151,7 +156,7 @@ impl<'a> Body<'a> {
         self.values.len() / self.layout.width
     }
 
-    fn append(&mut self, mut bytes: Vec<u8>, mut block: Block) -> Result<()> {
+    fn append(&mut self, bytes: &mut Vec<u8>, block: &mut Block) -> Result<()> {
         if !self.open_record.is_empty() {
             // The block was parsed on the guess that it starts a record, and it does not.
             if self.open_record.len() > limits::CELL_BYTES + 32 * self.layout.width {
@@ -159,7 +164,7 @@ impl<'a> Body<'a> {
                 refuse!("line {line}: a quote is opened and not closed within the limit of {limit} MiB");
             }
             bytes.splice(..0, std::mem::take(&mut self.open_record));
-            block = block::parse(&bytes, self.layout, &self.marks, self.options);
+            block.parse(bytes, self.layout, &self.marks, self.options);
         }
         let (rows, line) = (self.rows(), self.line + 1);
         self.texts.append(&block.texts, &mut block.values);
@@ -172,7 +177,7 @@ impl<'a> Body<'a> {
             all.percent |= new.percent;
         }
         let moved = |misfit: Misfit| Misfit { row: rows + misfit.row, line: line + misfit.line, ..misfit };
-        self.misfits.extend(block.misfits.into_iter().map(moved));
+        self.misfits.extend(block.misfits.drain(..).map(moved));
         if !block.values.is_empty() {
             self.empty_rows.0 += std::mem::take(&mut self.empty_rows.1) + block.empty_rows.0;
         }
