@@ -86,7 +86,8 @@ fn unlabelled_summary(table: &Table) -> Option<&'static str> {
     let last = table.rows - 1;
     let columns: Vec<usize> =
         (0..table.columns.len()).filter(|&j| table.value(last, j).is_finite()).collect();
-    if !table.named || last < 4 || columns.len() < 2 {
+    // Such rows come from spreadsheets, which end at 2²⁰ rows.
+    if !table.named || !(4..1 << 20).contains(&last) || columns.len() < 2 {
         return None;
     }
     // Totals are often rounded, and three columns do not come that close by chance.

@@ -1,21 +1,29 @@
 //! The parser for short, plain numbers, which is where the time goes in a large table.
 //!
-//! Signs and lengths vary at random, so it takes eight digits at a time and does not branch on either.
+//! Signs and lengths vary at random, so it takes eight digits at a time and does not branch on either. The next number
+//! waits only for this one's length, so that is found first, from one load.
 
 const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
-/// The value and the number of the digits, at most eight, that start at `at`.
 #[inline(always)]
-fn digits(window: &[u8; 32], at: usize) -> (u64, usize) {
-    let word =
-        window[at.min(24)..].first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes)) ^ (0x30 * EACH_BYTE);
-    // A byte of 10 or more gets its top bit set. A carry can spoil only the bytes after such a one.
-    let count = ((word.wrapping_add(0x76 * EACH_BYTE) | word) & (0x80 * EACH_BYTE)).trailing_zeros() / 8;
-    let word = word.unbounded_shl(64 - 8 * count);
+fn word(window: &[u8; 32], at: usize) -> u64 {
+    window[at % 16..].first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes)) ^ (0x30 * EACH_BYTE)
+}
+
+/// The top bit of each byte that is no digit. A carry can spoil only the bytes after one that no number has.
+#[inline(always)]
+fn other_than_digits(word: u64) -> u64 {
+    (word.wrapping_add(0x76 * EACH_BYTE) | word) & (0x80 * EACH_BYTE)
+}
+
+/// The value of the first `count` digits of `word`, from 1 to 8.
+#[inline(always)]
+fn value(word: u64, count: usize) -> u64 {
+    let word = word << (64 - 8 * count);
     let pairs = (word.wrapping_mul(10) + (word >> 8)) & 0x00ff_00ff_00ff_00ff;
     let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
-    ((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff, count as usize)
+    (fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff
 }
 
 /// The number that `bytes` start with, and its length. It has a fraction only if `mark` is given.
@@ -25,20 +33,25 @@ fn digits(window: &[u8; 32], at: usize) -> (u64, usize) {
 pub(super) fn number(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
     let window = bytes.first_chunk::<32>()?;
     let sign = usize::from(window[0] == b'-');
-    let (mut whole, count) = digits(window, sign);
-    let mut at = sign + count;
-    let mut scale = 1;
-    if count == 0 {
+    let [low, high] = [0, 8].map(|at| other_than_digits(word(window, at)));
+    let stops = u128::from(low ^ (sign as u64) << 7) | u128::from(high) << 64;
+    let mut end = stops.trailing_zeros() as usize / 8;
+    let count = end - sign;
+    if !(1..=8).contains(&count) {
         return None;
     }
-    if Some(window[at]) == mark {
-        let (fraction, decimals) = digits(window, at + 1);
-        (whole, scale, at) = (whole * POWERS[decimals] + fraction, POWERS[decimals], at + 1 + decimals);
-        if decimals == 0 || count + decimals > 15 {
+    let whole = value(word(window, sign), count);
+    let mut number = whole as i64 as f64;
+    if Some(window[end]) == mark {
+        let start = end + 1;
+        end = (stops & (stops - 1)).trailing_zeros() as usize / 8;
+        let decimals = end - start;
+        if !(1..=8).contains(&decimals) {
             return None;
         }
+        // Both have at most 15 digits and so are exact as floats, and their quotient is correctly rounded.
+        let digits = whole * POWERS[decimals] + value(word(window, start), decimals);
+        number = digits as i64 as f64 / POWERS[decimals] as i64 as f64;
     }
-    // Both are exact as floats, so their quotient is correctly rounded.
-    let value = whole as i64 as f64 / scale as i64 as f64;
-    Some((f64::from_bits(value.to_bits() | (sign as u64) << 63), at))
+    Some((f64::from_bits(number.to_bits() | (sign as u64) << 63), end))
 }
