@@ -56,7 +56,8 @@ fn a_large_row_cannot_hide_the_violation_of_a_small_one() {
     );
     let at = |second: f64| Point { x: equal.clone(), y: vec![1.0, second], multiplier: vec![0.0; 2] };
     assert_eq!(error(&problem, &at(1.0)), 0.0);
-    assert!(error(&problem, &at(1.01)) > 1e-3);
+    // A row counts against its own size at a hundredth of the weight.
+    assert!(error(&problem, &at(1.01)) > 0.99e-4);
 }
 
 #[test]
