@@ -15,6 +15,9 @@ use std::time::{Duration, Instant};
 /// How long a thread spins before it gives up its core.
 const PATIENCE: Duration = Duration::from_micros(100);
 
+/// How long a helper stays for more work, while it lets other threads and the pool's other jobs go first.
+const STAY: Duration = Duration::from_millis(1);
+
 type Work<'a> = &'a (dyn Fn() + Sync);
 
 #[derive(Default)]
@@ -95,11 +98,14 @@ impl Team {
                 seen = posting;
                 self.take_a_seat();
                 idle_since = Instant::now();
-            } else if idle_since.elapsed() > PATIENCE {
+            } else if idle_since.elapsed() < PATIENCE / 4 {
+                std::hint::spin_loop();
+            } else if idle_since.elapsed() < STAY && rayon::yield_now() != Some(rayon::Yield::Executed) {
+                std::thread::yield_now();
+            } else {
                 self.present.fetch_sub(1, SeqCst);
                 return;
             }
-            std::hint::spin_loop();
         }
     }
 

@@ -5,11 +5,13 @@
 
 mod files;
 mod general;
+mod lasso;
 mod measure;
 mod paper;
 mod peer;
 mod programs;
 mod qp;
+mod products;
 
 use std::path::PathBuf;
 
@@ -22,8 +24,10 @@ type Suite = fn(&Options) -> Result<()>;
 const SUITES: &[(&str, Suite)] = &[
     // Kernels and the paper's methods.
     ("paper", paper::run),
+    ("products", products::run),
 
     // The Lasso.
+    ("lasso", lasso::run),
 
     // General problems.
     ("qp", qp::run),

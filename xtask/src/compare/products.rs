@@ -38,7 +38,14 @@ pub(super) fn run(options: &Options) -> Result<()> {
         if options.wants(&name) {
             let x = LassoRecipe::table(rows, cols).dense(1)?.design;
             let faer = |adjoint, v: ColRef<'_, f64>, out: ColMut<'_, f64>, par| {
-                matmul(out, Accum::Replace, if adjoint { x.as_faer().transpose() } else { x.as_faer() }, v, 1.0, par)
+                matmul(
+                    out,
+                    Accum::Replace,
+                    if adjoint { x.as_faer().transpose() } else { x.as_faer() },
+                    v,
+                    1.0,
+                    par,
+                )
             };
             suite.time(&name, &x, &faer, Arguments::default().matrix("x", x.as_faer()))?;
         }
@@ -57,7 +64,8 @@ impl Suite {
     fn time_sparse(&mut self, name: &str, x: &Sparse<'_>) -> Result<()> {
         let mut entries = Vec::new();
         x.for_each_entry(&mut |row, column, value| entries.push((row, column, value)));
-        let triplets: Vec<_> = entries.iter().map(|&(i, j, value)| Triplet::new(i as u32, j as u32, value)).collect();
+        let triplets: Vec<_> =
+            entries.iter().map(|&(i, j, value)| Triplet::new(i as u32, j as u32, value)).collect();
         let theirs = SparseColMat::try_new_from_triplets(x.rows(), x.cols(), &triplets)?;
         let faer = |adjoint, v: ColRef<'_, f64>, out: ColMut<'_, f64>, par| {
             let (v, out, x) = (v.as_mat(), out.as_mat_mut(), theirs.as_ref());
@@ -72,10 +80,13 @@ impl Suite {
     fn time(&mut self, name: &str, x: &dyn Operator, faer: Faer<'_>, arguments: Arguments) -> Result<()> {
         // A small product is timed many times over, since it is shorter than a tick of the clock.
         let repeats = (2_000_000 / x.entry_count().unwrap_or(1)).clamp(1, 2000);
-        let each = |work: &mut dyn FnMut()| best_time(|| (0..repeats).for_each(|_| work())).0 / repeats as f64;
+        let each =
+            |work: &mut dyn FnMut()| best_time(|| (0..repeats).for_each(|_| work())).0 / repeats as f64;
         let python: Option<[f64; 2]> = self.peer.call("products", &arguments.value("repeats", repeats))?;
         let threads = Threads::available();
-        for (adjoint, label, from, to) in [(false, "Xv", x.cols(), x.rows()), (true, "Xᵀv", x.rows(), x.cols())] {
+        for (adjoint, label, from, to) in
+            [(false, "Xv", x.cols(), x.rows()), (true, "Xᵀv", x.rows(), x.cols())]
+        {
             let v: Vec<f64> = (0..from).map(|k| (k as f64).cos()).collect();
             let (mut ours, mut theirs) = (vec![0.0; to], vec![0.0; to]);
             let seconds = each(&mut || match adjoint {
@@ -83,9 +94,14 @@ impl Suite {
                 false => x.apply(black_box(&v), &mut ours, threads),
             });
             let [alone, threaded] = [Par::Seq, Par::rayon(threads.count())].map(|par| {
-                each(&mut || faer(adjoint, ColRef::from_slice(black_box(&v)), ColMut::from_slice_mut(&mut theirs), par))
+                each(&mut || {
+                    faer(adjoint, ColRef::from_slice(black_box(&v)), ColMut::from_slice_mut(&mut theirs), par)
+                })
             });
-            ensure!(ours.iter().zip(&theirs).all(|(a, b)| (a - b).abs() <= 1e-10), "{name}: faer's {label} differs");
+            ensure!(
+                ours.iter().zip(&theirs).all(|(a, b)| (a - b).abs() <= 1e-10),
+                "{name}: faer's {label} differs"
+            );
             let peers = [Some(alone.min(threaded)), python.map(|seconds| seconds[usize::from(adjoint)])];
             self.ratios.row(&format!("{name}, {label}"), seconds, &peers);
         }

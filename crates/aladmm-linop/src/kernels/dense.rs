@@ -10,7 +10,7 @@ use crate::Threads;
 use crate::parallel::{fill_pieces, sum_parts};
 
 /// Entries that make a thread worth waking.
-const GRAIN: usize = 1 << 18;
+const GRAIN: usize = 1 << 16;
 /// Lines for each sweep of the vector.
 const SWEEP: usize = 8;
 

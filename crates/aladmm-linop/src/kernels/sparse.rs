@@ -15,11 +15,12 @@ pub(crate) fn dots<const SQUARED: bool>(matrix: &Sparse<'_>, v: &[f64], out: &mu
     assert_eq!((out.len(), v.len()), matrix.lines_and_length());
     let parts = threads.parts(matrix.values().len() + out.len(), GRAIN);
     fill_pieces(out, parts, &|part| cut(matrix, part, parts), &|first, out| {
+        let values = matrix.values();
         with_indices!(matrix.offsets(), |offsets| with_indices!(matrix.indices(), |indices| {
             for (out, ends) in out.iter_mut().zip(offsets[first..].windows(2)) {
-                let span = ends[0].get()..ends[1].get();
-                // SAFETY: a `Sparse` holds only indices below the length of a line, which is that of `v`.
-                *out = unsafe { gather::<_, SQUARED>(&indices[span.clone()], &matrix.values()[span], v) };
+                // SAFETY: a `Sparse` holds only rising offsets into its entries, and indices below the length of a line,
+                // which is that of `v`.
+                *out = unsafe { gather::<_, SQUARED>(line(ends, indices, values), v) };
             }
         }))
     });
@@ -43,7 +44,8 @@ pub(crate) fn combine<const SQUARED: bool>(
     sum_parts(out, parts, &|part, out| {
         let lines = cut(matrix, part, parts)..cut(matrix, part + 1, parts);
         with_indices!(matrix.offsets(), |offsets| with_indices!(matrix.indices(), |indices| {
-            // SAFETY: a `Sparse` holds only indices below the length of a line, which is that of `out`.
+            // SAFETY: a `Sparse` holds only rising offsets into its entries, and indices below the length of a line,
+            // which is that of `out`.
             unsafe { scatter::<_, _, SQUARED>(offsets, indices, matrix.values(), lines, v, out) }
         }))
     });
@@ -59,9 +61,18 @@ fn cut(matrix: &Sparse<'_>, part: usize, parts: usize) -> usize {
 }
 
 /// # Safety
+/// The two `ends` rise and lie within both arrays.
+#[inline(always)]
+unsafe fn line<'a, O: Index, I>(ends: &[O], indices: &'a [I], values: &'a [f64]) -> (&'a [I], &'a [f64]) {
+    let span = ends[0].get()..ends[1].get();
+    // SAFETY: the caller's promise.
+    unsafe { (indices.get_unchecked(span.clone()), values.get_unchecked(span)) }
+}
+
+/// # Safety
 /// Every index is below `v.len()`.
 #[inline(always)]
-unsafe fn gather<I: Index, const SQUARED: bool>(indices: &[I], values: &[f64], v: &[f64]) -> f64 {
+unsafe fn gather<I: Index, const SQUARED: bool>((indices, values): (&[I], &[f64]), v: &[f64]) -> f64 {
     let term = |index: I, value: f64| {
         // SAFETY: the caller's promise.
         let v = unsafe { *v.get_unchecked(index.get()) };
@@ -83,7 +94,7 @@ unsafe fn gather<I: Index, const SQUARED: bool>(indices: &[I], values: &[f64], v
 }
 
 /// # Safety
-/// Every index is below `out.len()`.
+/// The offsets rise and lie within the entries, and every index is below `out.len()`.
 unsafe fn scatter<O: Index, I: Index, const SQUARED: bool>(
     offsets: &[O],
     indices: &[I],
@@ -95,8 +106,9 @@ unsafe fn scatter<O: Index, I: Index, const SQUARED: bool>(
     out.fill(0.0);
     for (&factor, ends) in v[lines.clone()].iter().zip(offsets[lines.start..].windows(2)) {
         if factor != 0.0 {
-            let span = ends[0].get()..ends[1].get();
-            for (index, value) in indices[span.clone()].iter().zip(&values[span]) {
+            // SAFETY: the caller's promise.
+            let (indices, values) = unsafe { line(ends, indices, values) };
+            for (index, value) in indices.iter().zip(values) {
                 // SAFETY: the caller's promise.
                 let out = unsafe { out.get_unchecked_mut(index.get()) };
                 *out += if SQUARED { value * value * factor } else { value * factor };

@@ -131,12 +131,20 @@ pub(super) struct Chunks<'a> {
     /// The means less the centres, the target's last. It is empty without an intercept.
     offset: Vec<f64>,
     total_weight: f64,
+    /// Those of the last residual.
+    correlations: Vec<f64>,
 }
 
 impl<'a> Chunks<'a> {
     pub(super) fn prepare(cols: usize, ask: Ask<'a>, form: Form) -> Result<(Self, Summary), Error> {
         check_rows(1, cols, 1)?;
-        let mut this = Self { ask, centres: vec![0.0; cols + 1], offset: Vec::new(), total_weight: 1.0 };
+        let mut this = Self {
+            ask,
+            centres: vec![0.0; cols + 1],
+            offset: Vec::new(),
+            total_weight: 1.0,
+            correlations: Vec::new(),
+        };
         let mut sums = this.means_of(Sums::Moments)?;
         let (rows, live_rows) = (sums[0] as usize, sums[1] as usize);
         check_rows(rows, cols, live_rows)?;
@@ -175,14 +183,18 @@ impl<'a> Chunks<'a> {
 }
 
 impl Source for Chunks<'_> {
-    fn evaluate(&mut self, terms: &[Term], which: Option<&[usize]>, out: &mut [f64]) -> Result<f64, Error> {
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
         let sums = self.means_of(Sums::Residual(terms.to_vec()))?;
         let mean = if self.offset.is_empty() { 0.0 } else { sums[0] };
+        self.correlations =
+            sums[2..].iter().enumerate().map(|(j, sum)| sum - mean * or_zero(&self.offset, j)).collect();
+        Ok(((sums[1] - mean * mean).max(0.0), f64::INFINITY))
+    }
+
+    fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]) {
         for (place, out) in out.iter_mut().enumerate() {
-            let j = which.map_or(place, |which| which[place]);
-            *out = sums[2 + j] - mean * or_zero(&self.offset, j);
+            *out = self.correlations[which.map_or(place, |which| which[place])];
         }
-        Ok((sums[1] - mean * mean).max(0.0))
     }
 
     fn gram(&mut self, columns: &[usize], first: usize, _: &Watch) -> Result<Option<Vec<f64>>, Error> {

@@ -48,7 +48,7 @@ impl State<'_> {
         let rounding = f64::EPSILON
             * (16.0 + (self.summary.rows as f64).sqrt())
             * (self.summary.cancellation * self.squares * places.len() as f64).sqrt();
-        if !self.set.can_factor(places.len(), &self.settings) {
+        if !self.can_factor(places.len()) {
             return Ok((norm(&violations) <= rounding).then_some(Correction { exact, length: 0.0 }));
         }
         if !self.factor_places(&places)? {

@@ -4,22 +4,13 @@ use aladmm_linop::Threads;
 use aladmm_solver::Status;
 use serde::Serialize;
 
+use super::fold_grams::FoldGrams;
 use super::grid::descending;
-use super::rows::Rows;
+use super::rows::{Residual, Rows};
 use super::source::Term;
 use super::watch::Watch;
-use super::{Data, Fit, Grid, Lasso, require};
+use super::{Data, Fit, Folds, Grid, Lasso, require};
 use crate::Error;
-
-/// How the rows are split into those to fit and those to test on.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Folds {
-    /// This many runs of rows, each held out once. The first ones are a row longer if the rows do not divide evenly.
-    Contiguous(usize),
-    /// For each fold, the rows to fit and the rows to test on. A row that is listed twice counts twice.
-    Given(Vec<(Vec<usize>, Vec<usize>)>),
-}
 
 /// Which α cross-validation chooses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,51 +56,6 @@ struct Scores {
     status: Status,
 }
 
-impl Folds {
-    fn count(&self, data: &Data<'_>) -> Result<usize, Error> {
-        let rows = data.y.len();
-        let count = match self {
-            Self::Contiguous(count) => {
-                require(*count >= 2, || format!("cross-validation needs at least 2 folds, not {count}"))?;
-                require(*count <= rows, || format!("cv has {count} folds, but there are only {rows} rows"))?;
-                *count
-            }
-            Self::Given(splits) => {
-                require(!splits.is_empty(), || "cross-validation needs at least one fold".into())?;
-                let last = splits.iter().flat_map(|(train, test)| train.iter().chain(test)).max();
-                let last = last.copied().unwrap_or(0);
-                require(last < rows, || format!("a fold lists row {last}, but there are only {rows} rows"))?;
-                splits.len()
-            }
-        };
-        Ok(count)
-    }
-
-    /// Each row's weight in fitting and in testing.
-    fn weights(&self, fold: usize, data: &Data<'_>) -> Result<[Vec<f64>; 2], Error> {
-        let rows = data.y.len();
-        let (mut train, mut test) = (vec![0.0; rows], vec![0.0; rows]);
-        match self {
-            Self::Contiguous(count) => {
-                let start = |fold: usize| fold * (rows / count) + fold.min(rows % count);
-                let held_out = start(fold)..start(fold + 1);
-                train = data.all_weights();
-                test[held_out.clone()].swap_with_slice(&mut train[held_out]);
-            }
-            Self::Given(splits) => {
-                splits[fold].0.iter().for_each(|&row| train[row] += data.weight(row));
-                splits[fold].1.iter().for_each(|&row| test[row] += data.weight(row));
-            }
-        }
-        for (weights, purpose) in [(&train, "fit"), (&test, "test on")] {
-            require(weights.iter().any(|weight| *weight > 0.0), || {
-                format!("fold {} has no rows with weights above zero to {purpose}", fold + 1)
-            })?;
-        }
-        Ok([train, test])
-    }
-}
-
 impl Lasso<'_> {
     /// Fits the path of `grid` on each fold, chooses α by `rule`, and fits all rows there. The folds run side by
     /// side, share the matrix, and centre and standardise by their own rows.
@@ -121,31 +67,33 @@ impl Lasso<'_> {
         rule: Rule,
     ) -> Result<CrossValidation, Error> {
         let (watch, count) = (self.watch()?, folds.count(data)?);
-        self.with_rows(data, data.all_weights(), self.settings.threads, &watch, |rows, state| {
-            let grid = grid.values(state.alpha_max)?;
-            watch.expect_stages(count * grid.len() + 1);
-            let scores = self.score_folds(data, &grid, (folds, count), &watch)?;
-            let reached: Vec<usize> =
-                (0..grid.len()).filter(|&k| scores.iter().any(|s| !s.mse[k].is_nan())).collect();
-            require(!reached.is_empty(), || "the held-out errors are too large to be computed".into())?;
-            let pick = |values: &[f64]| reached.iter().map(|&k| values[k]).collect::<Vec<f64>>();
-            let (alphas, fold_mse): (_, Vec<_>) =
-                (pick(&grid), scores.iter().map(|fold| pick(&fold.mse)).collect());
-            let (mse, se): (Vec<f64>, Vec<f64>) =
-                (0..alphas.len()).map(|k| mean_and_error(&fold_mse, k)).unzip();
-            let order = descending(&alphas);
-            let least = order.iter().copied().min_by(|&a, &b| mse[a].total_cmp(&mse[b])).unwrap_or(0);
-            let simplest = order.into_iter().find(|&k| mse[k] <= mse[least] + se[least]).unwrap_or(least);
-            let chosen = if rule == Rule::Minimum { least } else { simplest };
-            if alphas[chosen] < state.alpha_max {
-                state.start_from(scores[0].coefs[reached[chosen]].iter().copied(), alphas[chosen])?;
-            }
-            let fit = state.solve_by_method(rows, alphas[chosen], 1)?;
-            let statuses = scores.iter().map(|fold| fold.status).chain([fit.status]);
-            let status = statuses.rev().find(|status| *status != Status::Solved).unwrap_or(Status::Solved);
-            let (alpha_min, alpha_1se) = (alphas[least], alphas[simplest]);
-            Ok(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, status, fit })
-        })
+        let threads = self.settings.threads;
+        let (mut rows, mut summary) = Rows::prepare(data, data.all_weights(), self.form, threads)?;
+        let grams = FoldGrams::new(data, &rows, folds, &self.settings, &watch)?;
+        grams.iter().for_each(|grams| grams.lend(None, &mut rows, &mut summary));
+        let mut state = self.state(Box::new(Residual::at_zero(&rows)), summary, threads, &watch)?;
+        let grid = grid.values(state.alpha_max)?;
+        watch.expect_stages(count * grid.len() + 1);
+        let scores = self.score_folds(data, &grid, (folds, count), grams.as_ref(), &watch)?;
+        let reached: Vec<usize> =
+            (0..grid.len()).filter(|&k| scores.iter().any(|s| !s.mse[k].is_nan())).collect();
+        require(!reached.is_empty(), || "the held-out errors are too large to be computed".into())?;
+        let pick = |values: &[f64]| reached.iter().map(|&k| values[k]).collect::<Vec<f64>>();
+        let (alphas, fold_mse): (_, Vec<_>) =
+            (pick(&grid), scores.iter().map(|fold| pick(&fold.mse)).collect());
+        let (mse, se): (Vec<f64>, Vec<f64>) = (0..alphas.len()).map(|k| mean_and_error(&fold_mse, k)).unzip();
+        let order = descending(&alphas);
+        let least = order.iter().copied().min_by(|&a, &b| mse[a].total_cmp(&mse[b])).unwrap_or(0);
+        let simplest = order.into_iter().find(|&k| mse[k] <= mse[least] + se[least]).unwrap_or(least);
+        let chosen = if rule == Rule::Minimum { least } else { simplest };
+        if alphas[chosen] < state.alpha_max {
+            state.start_from(scores[0].coefs[reached[chosen]].iter().copied(), alphas[chosen])?;
+        }
+        let fit = state.solve_by_method(&rows, alphas[chosen], 1)?;
+        let statuses = scores.iter().map(|fold| fold.status).chain([fit.status]);
+        let status = statuses.rev().find(|status| *status != Status::Solved).unwrap_or(Status::Solved);
+        let (alpha_min, alpha_1se) = (alphas[least], alphas[simplest]);
+        Ok(CrossValidation { alphas, mse, se, fold_mse, alpha_min, alpha_1se, status, fit })
     }
 
     fn score_folds(
@@ -153,6 +101,7 @@ impl Lasso<'_> {
         data: &Data<'_>,
         alphas: &[f64],
         (folds, count): (&Folds, usize),
+        grams: Option<&FoldGrams>,
         watch: &Watch<'_>,
     ) -> Result<Vec<Scores>, Error> {
         let threads = self.settings.threads;
@@ -164,17 +113,18 @@ impl Lasso<'_> {
                 return Ok(Scores { status, ..scores });
             }
             let [train, test] = folds.weights(fold, data)?;
-            self.with_rows(data, train, threads, watch, |rows, state| {
-                let held_out = HeldOut::new(&test);
-                state.follow(rows, alphas, &mut |index, fit| {
-                    scores.mse[index] = held_out.error(rows, data.y, &fit);
-                    if fit.status != Status::Solved {
-                        scores.status = fit.status;
-                    }
-                    if let Some(coef) = scores.coefs.get_mut(index) {
-                        *coef = fit.nonzeros;
-                    }
-                })
+            let (mut rows, mut summary) = Rows::prepare(data, train, self.form, threads)?;
+            grams.iter().for_each(|grams| grams.lend(Some(fold), &mut rows, &mut summary));
+            let mut state = self.state(Box::new(Residual::at_zero(&rows)), summary, threads, watch)?;
+            let held_out = HeldOut::new(&test);
+            state.follow(&rows, alphas, &mut |index, fit| {
+                scores.mse[index] = held_out.error(&rows, data.y, &fit);
+                if fit.status != Status::Solved {
+                    scores.status = fit.status;
+                }
+                if let Some(coef) = scores.coefs.get_mut(index) {
+                    *coef = fit.nonzeros;
+                }
             })?;
             Ok(scores)
         };

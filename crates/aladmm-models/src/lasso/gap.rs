@@ -4,6 +4,7 @@
 //! written as a sum of terms that are not negative, so that nothing large cancels.
 
 use super::correction::Correction;
+use super::scan::{self, Outside, conjugate};
 use super::state::State;
 use crate::Error;
 
@@ -22,61 +23,43 @@ pub(super) struct Verdict {
     pub(super) outside: f64,
 }
 
-/// What the columns outside the working set add to the bounds.
-struct Outside {
-    /// The largest multiple of the dual point that keeps them within their ℓ1 weights.
-    multiple: f64,
-    /// Their conjugates at the dual point itself.
-    conjugates: f64,
-    violation: f64,
-}
-
 impl State<'_> {
     /// Judges the current point. `at_rounding` says that the violations will fall no further, so that it is worth
     /// correcting the dual point on the whole support.
-    pub(super) fn judge(&mut self, at_rounding: bool) -> Result<Verdict, Error> {
+    pub(super) fn judge(&mut self, tol: f64, at_rounding: bool) -> Result<Verdict, Error> {
+        // A corrected dual point needs every correlation, not only those of the violators.
+        if self.drift > 0.0 && (at_rounding || self.set.problem.l1.contains(&0.0)) {
+            self.correlate_all();
+        }
         let objective = self.objective();
         let size = objective.max(FLOOR * 0.5 * self.summary.squares);
-        let outside = self.outside(0.0);
+        let outside = scan::outside(&self.penalty, &self.summary, 0.0);
         let violation = outside.violation.max(self.set.problem.largest_violation());
         // Zero is a dual point too.
         let mut gap = self.bound(&outside, &Correction::default()).min(objective);
-        let is_close = violation * violation <= self.settings.tol * size;
+        let is_close = violation * violation <= tol * size;
         for whole_support in [false, true] {
-            if gap > self.settings.tol * size
+            if gap > tol * size
                 && (at_rounding || (is_close && !whole_support))
                 && let Some(correction) = self.correction(whole_support, violation)?
             {
-                gap = gap.min(self.bound(&self.outside(correction.length), &correction));
+                let outside = scan::outside(&self.penalty, &self.summary, correction.length);
+                gap = gap.min(self.bound(&outside, &correction));
             }
         }
         let gap = if gap <= 0.0 && objective.is_finite() { 0.0 } else { gap / size };
         Ok(Verdict { objective, size, gap, violation, outside: outside.violation })
     }
 
-    fn outside(&self, doubt: f64) -> Outside {
-        let (penalty, norms) = (&self.penalty, &self.summary.norms);
-        let mut outside = Outside { multiple: 1.0, conjugates: 0.0, violation: 0.0 };
-        penalty.for_each_near(&self.summary.correlations, norms, (1.0, doubt), |j, pull| {
-            let l1 = penalty.l1_of(j);
-            if pull * outside.multiple > l1 {
-                outside.multiple = l1 / pull;
-            }
-            if pull - l1 > outside.violation * norms[j] {
-                outside.violation = (pull - l1) / norms[j];
-            }
-            if outside.conjugates < f64::INFINITY {
-                outside.conjugates += conjugate(pull - l1, penalty.l2_of(j));
-            }
-        });
-        outside
-    }
-
     /// The lesser of two gaps. One scales the dual point into the ℓ1 weights, with the ℓ2 terms seen as further
     /// rows. The other keeps its scale, which only ℓ2 terms allow where a column is violated.
     fn bound(&self, outside: &Outside, correction: &Correction) -> f64 {
         let (problem, doubt) = (&self.set.problem, correction.length);
-        let (mut multiple, mut unscaled) = (outside.multiple, outside.conjugates + 0.5 * doubt * doubt);
+        let mut multiple = match outside.largest_pull {
+            f64::INFINITY => 0.0,
+            pull => (self.penalty.l1 / pull).min(1.0),
+        };
+        let mut unscaled = outside.conjugates + 0.5 * doubt * doubt;
         let (mut squares, mut l1_terms, mut shortfall) = (self.squares, 0.0, 0.0);
         for k in 0..problem.values.len() {
             let (value, correlation, l1, l2) =
@@ -103,10 +86,4 @@ impl State<'_> {
         let distance = (1.0 - multiple) * squares.sqrt() + multiple * doubt;
         unscaled.min(0.5 * distance * distance + (1.0 - multiple) * l1_terms + multiple * shortfall)
     }
-}
-
-/// The conjugate of a column's penalty, where its pull lies `excess` above its ℓ1 weight.
-#[inline(always)]
-fn conjugate(excess: f64, l2: f64) -> f64 {
-    if excess > 0.0 { 0.5 * excess * (excess / l2) } else { 0.0 }
 }

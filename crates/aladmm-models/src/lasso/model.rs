@@ -5,7 +5,7 @@ use aladmm_solver::{Control, Method, Settings, Status};
 
 use super::chunks::Chunks;
 use super::grid::descending;
-use super::rows::Rows;
+use super::rows::{Residual, Rows};
 use super::source::{Form, Source, Summary};
 use super::state::State;
 use super::watch::Watch;
@@ -18,7 +18,7 @@ use crate::Error;
 pub struct Lasso<'a> {
     l1_ratio: f64,
     positive: bool,
-    form: Form,
+    pub(super) form: Form,
     penalty_weights: Option<Vec<f64>>,
     start: Option<Vec<f64>>,
     pub(super) settings: Settings,
@@ -89,19 +89,13 @@ impl<'a> Lasso<'a> {
     /// The least α at which every penalised coefficient is zero. For ridge it is infinite.
     pub fn alpha_max(&self, data: &Data<'_>) -> Result<f64, Error> {
         let watch = self.watch()?;
-        self.with_rows(
-            data,
-            data.all_weights(),
-            self.settings.threads,
-            &watch,
-            |_, state| Ok(state.alpha_max),
-        )
+        self.with_rows(data, &watch, |_, state| Ok(state.alpha_max))
     }
 
     /// Fits at one α.
     pub fn fit(&self, data: &Data<'_>, alpha: Alpha) -> Result<Fit, Error> {
         let watch = self.watch()?;
-        self.with_rows(data, data.all_weights(), self.settings.threads, &watch, |rows, state| {
+        self.with_rows(data, &watch, |rows, state| {
             let alpha = alpha.value(state.alpha_max)?;
             self.start(state, alpha)?;
             state.solve_by_method(rows, alpha, 1)
@@ -112,7 +106,7 @@ impl<'a> Lasso<'a> {
     /// had not begun are left out.
     pub fn path(&self, data: &Data<'_>, grid: &Grid) -> Result<Vec<Fit>, Error> {
         let watch = self.watch()?;
-        self.with_rows(data, data.all_weights(), self.settings.threads, &watch, |rows, state| {
+        self.with_rows(data, &watch, |rows, state| {
             let alphas = grid.values(state.alpha_max)?;
             watch.expect_stages(alphas.len());
             self.start(state, alphas.iter().copied().fold(0.0, f64::max))?;
@@ -174,21 +168,19 @@ impl<'a> Lasso<'a> {
         Ok(Watch::start(&self.settings, self.control))
     }
 
-    /// Runs `task` on the rows with these weights.
-    pub(super) fn with_rows<T>(
+    /// Runs `task` on all the rows.
+    fn with_rows<T>(
         &self,
         data: &Data<'_>,
-        weights: Vec<f64>,
-        threads: Threads,
         watch: &Watch<'_>,
         task: impl FnOnce(&Rows<'_>, &mut State<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let _span = tracing::info_span!("lasso", rows = weights.len()).entered();
-        let (rows, summary) = Rows::prepare(data, weights, self.form, threads)?;
-        task(&rows, &mut self.state(Box::new(&rows), summary, threads, watch)?)
+        let threads = self.settings.threads;
+        let (rows, summary) = Rows::prepare(data, data.all_weights(), self.form, threads)?;
+        task(&rows, &mut self.state(Box::new(Residual::at_zero(&rows)), summary, threads, watch)?)
     }
 
-    fn state<'s>(
+    pub(super) fn state<'s>(
         &'s self,
         source: Box<dyn Source + 's>,
         summary: Summary,

@@ -23,7 +23,7 @@ impl State<'_> {
     pub(super) fn solve_by_name(&mut self, rows: &Rows<'_>, alpha: f64) -> Result<Fit, Error> {
         self.admit_all();
         self.set_alpha(alpha);
-        let verdict = self.judge(false)?;
+        let verdict = self.judge(self.settings.tol, false)?;
         if verdict.gap <= self.settings.tol {
             return Ok(self.fit(verdict, Status::Solved, 0));
         }
@@ -92,7 +92,7 @@ impl State<'_> {
     fn judge_values(&mut self, values: &[f64], at_rounding: bool) -> Result<Verdict, Error> {
         self.set.problem.values.copy_from_slice(values);
         self.evaluate()?;
-        self.judge(at_rounding)
+        self.judge(self.settings.tol, at_rounding)
     }
 }
 

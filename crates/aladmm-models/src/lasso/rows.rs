@@ -2,6 +2,7 @@
 
 use aladmm_linop::vector::{axpy, dot};
 use aladmm_linop::{Matrix, Operator, Threads};
+use faer::Mat;
 
 use super::Data;
 use super::columns::{self, Columns, Costs, Wanted, or_zero};
@@ -17,6 +18,8 @@ pub(super) struct Rows<'a> {
     pub(super) target: Vec<f64>,
     pub(super) shift: Vec<f64>,
     pub(super) offset: Vec<f64>,
+    /// The Gram matrix of all columns, if it came from elsewhere.
+    pub(super) gram: Option<Mat<f64>>,
     /// What was taken off the target, if there is an intercept.
     target_mean: Option<f64>,
 }
@@ -25,7 +28,15 @@ impl<'a> Rows<'a> {
     /// The rows as they are.
     pub(super) fn plain(data: &'a Data<'_>, weights: Vec<f64>, threads: Threads) -> Self {
         let (columns, target) = (columns::of(&data.x, threads), data.y.to_vec());
-        Self { columns, weights, target, shift: Vec::new(), offset: Vec::new(), target_mean: None }
+        Self {
+            columns,
+            weights,
+            target,
+            shift: Vec::new(),
+            offset: Vec::new(),
+            gram: None,
+            target_mean: None,
+        }
     }
 
     /// Scales the weights to add up to 1, and centres if `form` has an intercept. It reads the matrix once.
@@ -94,39 +105,72 @@ impl<'a> Rows<'a> {
     }
 }
 
-impl Source for &Rows<'_> {
-    fn evaluate(&mut self, terms: &[Term], which: Option<&[usize]>, out: &mut [f64]) -> Result<f64, Error> {
-        let mut residual = self.target.clone();
-        self.subtract(terms, &mut residual);
-        if self.target_mean.is_some() {
-            let mean = dot(&residual, &self.weights);
-            residual.iter_mut().for_each(|value| *value -= mean);
+/// The rows as a source, with the residual that it last moved to.
+pub(super) struct Residual<'a> {
+    rows: &'a Rows<'a>,
+    values: Vec<f64>,
+}
+
+impl<'a> Residual<'a> {
+    pub(super) fn at_zero(rows: &'a Rows<'a>) -> Self {
+        Self { rows, values: rows.target.clone() }
+    }
+}
+
+impl Source for Residual<'_> {
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
+        let (rows, mut values) = (self.rows, self.rows.target.clone());
+        rows.subtract(terms, &mut values);
+        if rows.target_mean.is_some() {
+            let mean = dot(&values, &rows.weights);
+            values.iter_mut().for_each(|value| *value -= mean);
         }
-        let weighted = self.weighted(&residual);
-        self.correlate(&weighted, which, out);
-        Ok(dot(&weighted, &residual))
+        let mut step = std::mem::replace(&mut self.values, values);
+        axpy(-1.0, &self.values, &mut step);
+        let square = |values: &[f64]| dot(&rows.weighted(values), values);
+        Ok((square(&self.values), square(&step).sqrt()))
+    }
+
+    fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]) {
+        self.rows.correlate(&self.rows.weighted(&self.values), which, out)
     }
 
     fn gram(&mut self, columns: &[usize], first: usize, watch: &Watch) -> Result<Option<Vec<f64>>, Error> {
-        let mut block = self.columns.gram(&self.shift, &self.weights, columns, first, watch);
-        if let Some(block) = block.as_mut().filter(|_| !self.offset.is_empty()) {
-            let offsets: Vec<f64> = columns.iter().map(|&j| self.offset[j]).collect();
+        if let Some(known) = &self.rows.gram {
+            return Ok(Some(
+                columns[first..].iter().flat_map(|&j| columns.iter().map(move |&i| known[(i, j)])).collect(),
+            ));
+        }
+        let mut block = self.rows.columns.gram(&self.rows.shift, &self.rows.weights, columns, first, watch);
+        if let Some(block) = block.as_mut().filter(|_| !self.rows.offset.is_empty()) {
+            let offsets: Vec<f64> = columns.iter().map(|&j| self.rows.offset[j]).collect();
             subtract_outer(block, &offsets, &offsets[first..]);
         }
         Ok(block)
     }
 
     fn compact(&self, columns: &[usize], norms: &[f64], copy: &mut Compact) {
-        let Rows { shift, offset, weights, .. } = self;
-        self.columns.compact(&Wanted { columns, shift, offset, norms, weights }, copy)
+        let Rows { shift, offset, weights, .. } = self.rows;
+        self.rows.columns.compact(&Wanted { columns, shift, offset, norms, weights }, copy)
+    }
+
+    fn copy(&self, columns: &[usize], norms: &[f64], out: &mut [f64]) {
+        let Rows { shift, offset, weights, .. } = self.rows;
+        self.rows.columns.copy(shift, columns, out);
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        for (column, &j) in out.chunks_mut(roots.len()).zip(columns) {
+            let (offset, scale) = (or_zero(offset, j), 1.0 / norms[j]);
+            column.iter_mut().zip(&roots).for_each(|(entry, root)| *entry = (*entry - offset) * root * scale);
+        }
     }
 
     fn costs(&self, which: Option<&[usize]>) -> Costs {
-        self.columns.costs(which)
+        let costs = self.rows.columns.costs(which);
+        if self.rows.gram.is_some() { Costs { gram: 0.0, ..costs } } else { costs }
     }
 
     fn intercept(&self, terms: &[Term]) -> f64 {
-        let part = |&(j, coef): &Term| (or_zero(&self.shift, j) + or_zero(&self.offset, j)) * coef;
-        self.target_mean.map_or(0.0, |mean| mean - terms.iter().map(part).sum::<f64>())
+        let part = |&(j, coef): &Term| (or_zero(&self.rows.shift, j) + or_zero(&self.rows.offset, j)) * coef;
+        self.rows.target_mean.map_or(0.0, |mean| mean - terms.iter().map(part).sum::<f64>())
     }
 }

@@ -12,15 +12,20 @@ use crate::Error;
 pub(super) type Term = (usize, f64);
 
 pub(super) trait Source {
-    /// Sets `out` to the inner products of the residual at `terms` with the columns `which`, or with all. Returns
-    /// the residual's square.
-    fn evaluate(&mut self, terms: &[Term], which: Option<&[usize]>, out: &mut [f64]) -> Result<f64, Error>;
+    /// Moves to the residual at `terms`. Returns its square, and at least its distance from the last one.
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error>;
+
+    /// Sets `out` to the inner products of that residual with the columns `which`, or with all.
+    fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]);
 
     /// The inner products of `columns` with `columns[first..]`, column-major, unless `watch` stops it.
     fn gram(&mut self, columns: &[usize], first: usize, watch: &Watch) -> Result<Option<Vec<f64>>, Error>;
 
     /// Appends columns to a compact copy. It is never asked of a source whose sweeps cost infinitely much.
     fn compact(&self, _columns: &[usize], _norms: &[f64], _copy: &mut Compact) {}
+
+    /// Writes columns at unit length over zeros. It is never asked of such a source either.
+    fn copy(&self, _columns: &[usize], _norms: &[f64], _out: &mut [f64]) {}
 
     /// The costs of these columns, or of all.
     fn costs(&self, which: Option<&[usize]>) -> Costs;

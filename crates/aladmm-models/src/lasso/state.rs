@@ -7,6 +7,7 @@ use super::Fit;
 use super::correction::Corrector;
 use super::gap::Verdict;
 use super::penalty::Penalty;
+use super::scan;
 use super::source::{Source, Summary, Term};
 use super::watch::Watch;
 use super::working_set::WorkingSet;
@@ -26,6 +27,10 @@ pub(super) struct State<'a> {
     pub(super) l1_ratio: f64,
     pub(super) alpha: f64,
     pub(super) alpha_max: f64,
+    /// The least α that the point has been near the solution of.
+    pub(super) reached: f64,
+    /// How far the residual has travelled since all correlations were exact. It bounds their errors at unit length.
+    pub(super) drift: f64,
     /// Rough nanoseconds spent on sweeps so far.
     pub(super) swept: f64,
     /// The last point that was evaluated on the rows, while the Gram matrix holds every column.
@@ -63,6 +68,8 @@ impl<'a> State<'a> {
             l1_ratio,
             alpha: 0.0,
             alpha_max: f64::NAN,
+            reached: f64::INFINITY,
+            drift: 0.0,
             swept: 0.0,
             anchor: None,
         }
@@ -71,19 +78,16 @@ impl<'a> State<'a> {
     /// Fits the unpenalised columns, and reads `alpha_max` off their residual.
     pub(super) fn find_alpha_max(&mut self) -> Result<(), Error> {
         if self.penalty.weights.contains(&0.0) {
-            let settings = self.settings;
-            self.settings = Settings::default().with_tol(1e-20).with_threads(settings.threads);
-            self.solve(f64::INFINITY, 1)?;
-            self.settings = settings;
+            let limit = std::mem::replace(&mut self.settings.max_iter, usize::MAX);
+            self.rounds(f64::INFINITY, 1e-20, 1, 0)?;
+            self.settings.max_iter = limit;
         }
-        let Summary { correlations, norms, .. } = &self.summary;
-        let mut largest = 0.0;
-        for j in 0..norms.len() {
-            let (pull, factor) = (self.penalty.pull(correlations[j]), self.penalty.factor(j));
-            if pull > largest * factor && factor > 0.0 && norms[j] > 0.0 {
-                largest = pull / factor;
-            }
-        }
+        // What is left of an unpenalised column's pull is rounding.
+        let free: Vec<usize> =
+            (0..self.penalty.weights.len()).filter(|&j| self.penalty.weights[j] == 0.0).collect();
+        self.set_alpha(0.0);
+        self.admit(free.into_iter());
+        let largest = scan::outside(&self.penalty, &self.summary, 0.0).largest_pull;
         self.alpha_max = if largest > 0.0 { largest / self.l1_ratio } else { 0.0 };
         Ok(())
     }
@@ -95,6 +99,9 @@ impl<'a> State<'a> {
             _ => (alpha * self.l1_ratio, alpha * (1.0 - self.l1_ratio)),
         };
         self.set.reweigh(&self.penalty, &self.summary.norms);
+        if self.drift > 0.0 && !self.refresh_suspects() {
+            self.correlate_all();
+        }
     }
 
     /// Moves to these coefficients, unless they are worse at `alpha` than the current ones.
@@ -102,7 +109,11 @@ impl<'a> State<'a> {
         self.set_alpha(alpha);
         let (old_terms, old_objective) = (self.terms(), self.objective());
         self.move_to(terms)?;
-        if self.objective() <= old_objective { Ok(()) } else { self.move_to(old_terms.into_iter()) }
+        if !(self.objective() < old_objective) {
+            return self.move_to(old_terms.into_iter());
+        }
+        self.reached = alpha;
+        Ok(())
     }
 
     pub(super) fn objective(&self) -> f64 {
@@ -111,30 +122,34 @@ impl<'a> State<'a> {
 
     /// Moves to these coefficients, but for those that the model does not allow.
     fn move_to(&mut self, terms: impl Iterator<Item = Term>) -> Result<(), Error> {
-        let Summary { correlations, norms, .. } = &mut self.summary;
         let mut terms: Vec<Term> =
-            terms.filter(|&(j, coef)| self.penalty.pull(coef) * norms[j] > 0.0).collect();
+            terms.filter(|&(j, coef)| self.penalty.pull(coef) * self.summary.norms[j] > 0.0).collect();
         if terms.is_empty() && self.set.support() == 0 {
             return Ok(());
         }
         terms.sort_unstable_by_key(|term| term.0);
-        let fresh: Vec<usize> =
-            terms.iter().map(|term| term.0).filter(|&j| !correlations[j].is_nan()).collect();
-        self.set.admit(&fresh, correlations, norms);
-        self.set.reweigh(&self.penalty, norms);
+        self.admit(terms.iter().map(|term| term.0));
+        let norms = &self.summary.norms;
         for (value, &j) in self.set.problem.values.iter_mut().zip(&self.set.columns) {
             *value = terms.binary_search_by_key(&j, |term| term.0).map_or(0.0, |at| terms[at].1 * norms[j]);
         }
         self.evaluate()
     }
 
-    /// Puts every column into the working set, for good.
-    pub(super) fn admit_all(&mut self) {
+    /// Puts those of `columns` that can enter the model into the working set.
+    fn admit(&mut self, columns: impl Iterator<Item = usize>) {
         let Summary { correlations, norms, .. } = &mut self.summary;
-        let fresh: Vec<usize> =
-            (0..norms.len()).filter(|&j| norms[j] > 0.0 && !correlations[j].is_nan()).collect();
+        let fresh: Vec<usize> = columns.filter(|&j| norms[j] > 0.0 && !correlations[j].is_nan()).collect();
         self.set.admit(&fresh, correlations, norms);
         self.set.reweigh(&self.penalty, norms);
+    }
+
+    /// Puts every column into the working set, for good.
+    pub(super) fn admit_all(&mut self) {
+        if self.drift > 0.0 {
+            self.correlate_all();
+        }
+        self.admit(0..self.summary.norms.len());
         self.set.is_whole = true;
         self.drop_anchor();
     }
@@ -151,30 +166,72 @@ impl<'a> State<'a> {
         terms
     }
 
-    /// Brings the residual and all correlations up to the working set's values.
+    /// Brings the residual and the correlations up to the working set's values.
     pub(super) fn evaluate(&mut self) -> Result<(), Error> {
-        self.squares = self.source.evaluate(&self.terms(), None, &mut self.summary.correlations)?;
-        for (correlation, &j) in self.set.problem.correlations.iter_mut().zip(&self.set.columns) {
-            *correlation =
-                std::mem::replace(&mut self.summary.correlations[j], f64::NAN) / self.summary.norms[j];
-        }
-        if self.set.is_whole {
-            self.drop_anchor();
+        self.move_residual()?;
+        if !self.refresh_suspects() {
+            self.correlate_all();
+        } else {
+            self.correlate_members();
         }
         Ok(())
     }
 
     /// Does so for the working set alone.
     pub(super) fn evaluate_members(&mut self) -> Result<(), Error> {
-        let (terms, WorkingSet { columns, problem, .. }) = (self.terms(), &mut self.set);
-        self.squares = self.source.evaluate(&terms, Some(columns), &mut problem.correlations)?;
-        problem.correlations.iter_mut().zip(columns).for_each(|(c, j)| *c /= self.summary.norms[*j]);
+        self.move_residual().map(|()| self.correlate_members())
+    }
+
+    fn move_residual(&mut self) -> Result<(), Error> {
+        let (squares, distance) = self.source.move_to(&self.terms())?;
+        (self.squares, self.drift) = (squares, self.drift + distance);
         Ok(())
+    }
+
+    fn correlate_members(&mut self) {
+        let WorkingSet { columns, problem, .. } = &mut self.set;
+        self.source.correlate(Some(columns), &mut problem.correlations);
+        problem.correlations.iter_mut().zip(columns).for_each(|(c, j)| *c /= self.summary.norms[*j]);
+    }
+
+    pub(super) fn correlate_all(&mut self) {
+        let Summary { correlations, norms, .. } = &mut self.summary;
+        self.source.correlate(None, correlations);
+        for (correlation, &j) in self.set.problem.correlations.iter_mut().zip(&self.set.columns) {
+            *correlation = std::mem::replace(&mut correlations[j], f64::NAN) / norms[j];
+        }
+        self.drift = 0.0;
+        if self.set.is_whole {
+            self.drop_anchor();
+        }
+    }
+
+    /// Reads only those columns outside the working set that the drift could have made violators. The others are
+    /// not, so their old correlations give the same gap. Returns false, and does nothing, if a pass is about as cheap.
+    fn refresh_suspects(&mut self) -> bool {
+        if self.set.is_whole || !self.drift.is_finite() {
+            return false;
+        }
+        let cost = |columns: &[usize]| self.source.costs(Some(columns)).read;
+        let budget = 0.5 * self.source.costs(None).read - cost(&self.set.columns);
+        let most = budget / cost(&[0]).max(self.source.costs(None).read / self.summary.norms.len() as f64);
+        if !(most >= 1.0) {
+            return false;
+        }
+        let suspects = scan::suspects(&self.penalty, &self.summary, self.drift, most as usize);
+        let Some(suspects) = suspects.filter(|suspects| cost(suspects) <= budget) else { return false };
+        let mut fresh = vec![0.0; suspects.len()];
+        self.source.correlate(Some(&suspects), &mut fresh);
+        suspects
+            .into_iter()
+            .zip(fresh)
+            .for_each(|(j, correlation)| self.summary.correlations[j] = correlation);
+        true
     }
 
     /// Evaluates without reading the rows, if the Gram matrix holds every column and its rounding could not change
     /// the gap by more than a hundredth of the tolerance.
-    pub(super) fn evaluate_by_gram(&mut self) -> bool {
+    pub(super) fn evaluate_by_gram(&mut self, tol: f64) -> bool {
         let (Some(anchor), Some(gram)) = (&self.anchor, self.set.gram()) else { return false };
         let problem = &self.set.problem;
         let change: Vec<f64> =
@@ -186,7 +243,7 @@ impl<'a> State<'a> {
         let error = 8.0 * f64::EPSILON * self.summary.cancellation * moved;
         let least_l1 = problem.l1.iter().copied().fold(f64::INFINITY, f64::min);
         let effect = error * (moved + anchor.squares.sqrt() + 2.0 * problem.penalty() / least_l1);
-        let is_safe = effect <= 0.01 * self.settings.tol * (0.5 * squares + problem.penalty());
+        let is_safe = effect <= 0.01 * tol * (0.5 * squares + problem.penalty());
         if is_safe {
             (self.set.problem.correlations, self.squares) = (correlations, squares.max(0.0));
         }

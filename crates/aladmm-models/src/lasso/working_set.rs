@@ -1,15 +1,14 @@
 //! The columns that are being solved for, and the form in which they are held.
 
-use aladmm_solver::Settings;
-
 use super::inner::{Compact, Gram, Subproblem, retain_marked};
 use super::penalty::Penalty;
+use super::scan::candidates;
 use super::source::{Source, Summary};
 use super::watch::Watch;
 use crate::Error;
 
 /// A column whose pull is this share of its ℓ1 weight may soon enter.
-const NEAR: f64 = 0.85;
+const NEAR: f64 = 0.9;
 
 pub(super) struct WorkingSet {
     pub(super) columns: Vec<usize>,
@@ -22,7 +21,16 @@ pub(super) struct WorkingSet {
 
 pub(super) enum Held {
     Gram(Gram),
+    /// The columns at unit length, end to end.
+    Copy(Vec<f64>),
     Compact(Compact),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Holding {
+    Gram,
+    Copy,
+    Compact,
 }
 
 impl WorkingSet {
@@ -43,11 +51,6 @@ impl WorkingSet {
         }
     }
 
-    /// Whether a Gram matrix of `count` columns and its factor fit in the memory allowed.
-    pub(super) fn can_factor(&self, count: usize, settings: &Settings) -> bool {
-        20.0 * (count as f64).powi(2) <= settings.factor_memory as f64
-    }
-
     /// Sets the members' weights, for columns of unit length.
     pub(super) fn reweigh(&mut self, penalty: &Penalty<'_>, norms: &[f64]) {
         self.problem.l1 = self.columns.iter().map(|&j| penalty.l1_of(j) / norms[j]).collect();
@@ -66,7 +69,7 @@ impl WorkingSet {
     }
 
     /// Lets go of idle members, and admits up to `batch` of the columns that are nearest to entering. A column whose
-    /// pull is within `margin` of its weight counts as near. Returns whether any violator was left outside.
+    /// pull is within `margin` of its weight counts as near. Returns whether violators were left outside.
     pub(super) fn renew(
         &mut self,
         penalty: &Penalty<'_>,
@@ -74,31 +77,15 @@ impl WorkingSet {
         batch: usize,
         margin: f64,
     ) -> bool {
-        let Summary { correlations, norms, .. } = summary;
-        // The best are kept in a list that is halved whenever it fills, so that memory stays in proportion to them.
-        let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
-        let trim = |best: &mut Vec<(f64, usize)>, bar: &mut f64| {
-            *bar = best.select_nth_unstable_by(batch, |a, b| b.0.total_cmp(&a.0)).1.0;
-            best.truncate(batch);
-        };
-        penalty.for_each_near(correlations, norms, (NEAR, margin), |j, pull| {
-            let excess = pull - penalty.l1_of(j);
-            if excess > bar * norms[j] {
-                best.push((excess / norms[j], j));
-                if best.len() > 2 * batch {
-                    trim(&mut best, &mut bar);
-                }
-            }
-        });
-        if best.len() > batch {
-            trim(&mut best, &mut bar);
+        let (fresh, left) = candidates(penalty, summary, batch, (NEAR, margin));
+        let Summary { correlations, norms, live_rows, .. } = summary;
+        // With many rows, an idle member of a Gram matrix costs far less than fetching it again.
+        if self.gram().is_none() || 32 * self.columns.len() > *live_rows {
+            self.prune(correlations, norms, margin);
         }
-        let mut fresh: Vec<usize> = best.into_iter().map(|candidate| candidate.1).collect();
-        fresh.sort_unstable();
-        self.prune(correlations, norms, margin);
         self.admit(&fresh, correlations, norms);
         self.reweigh(penalty, norms);
-        bar > margin
+        left > 0.0
     }
 
     fn prune(&mut self, correlations: &mut [f64], norms: &[f64], margin: f64) {
@@ -118,25 +105,36 @@ impl WorkingSet {
         retain_marked(&mut problem.correlations, &keep);
         match &mut self.held {
             Held::Gram(gram) => gram.retain(&keep[..gram.len()]),
+            Held::Copy(entries) => entries.clear(),
             Held::Compact(copy) => copy.retain(&keep[..copy.len()]),
         }
     }
 
-    /// Holds all members as a Gram matrix or as a compact copy. Returns false if `watch` stopped it.
+    /// Holds all members in this form. Returns false if `watch` stopped it.
     pub(super) fn hold(
         &mut self,
-        as_gram: bool,
+        holding: Holding,
         source: &mut dyn Source,
-        norms: &[f64],
+        Summary { rows, norms, .. }: &Summary,
         watch: &Watch,
     ) -> Result<bool, Error> {
-        if as_gram != matches!(self.held, Held::Gram(_)) {
-            self.held = if as_gram { Held::Gram(Gram::default()) } else { Held::Compact(Compact::default()) };
+        match (holding, &self.held) {
+            (Holding::Gram, Held::Gram(_))
+            | (Holding::Copy, Held::Copy(_))
+            | (Holding::Compact, Held::Compact(_)) => {}
+            (Holding::Gram, _) => self.held = Held::Gram(Gram::default()),
+            (Holding::Copy, _) => self.held = Held::Copy(Vec::new()),
+            (Holding::Compact, _) => self.held = Held::Compact(Compact::default()),
         }
         match &mut self.held {
             Held::Gram(gram) if gram.len() < self.columns.len() => {
                 let Some(block) = source.gram(&self.columns, gram.len(), watch)? else { return Ok(false) };
                 gram.extend(&block, &self.columns.iter().map(|&j| norms[j]).collect::<Vec<_>>());
+            }
+            Held::Copy(entries) if entries.len() < rows * self.columns.len() => {
+                let old = entries.len();
+                entries.resize(rows * self.columns.len(), 0.0);
+                source.copy(&self.columns[old / rows..], norms, &mut entries[old..]);
             }
             Held::Compact(copy) if copy.len() < self.columns.len() => {
                 source.compact(&self.columns[copy.len()..], norms, copy)

@@ -24,7 +24,8 @@ const SIZES: [(bool, usize, usize, &[f64]); 8] = [
 
 pub(super) fn run(options: &Options) -> Result<()> {
     let header = ["problem", "nonzeros", "time", "reads", "data", "peak / data"];
-    let table = Table::new("Growth: time, also in two-thread reads of the matrix, and memory with the data", &header);
+    let table =
+        Table::new("Growth: time, also in two-thread reads of the matrix, and memory with the data", &header);
     for (is_sparse, rows, cols, ratios) in SIZES {
         let name = format!("{} {rows} × {cols}", if is_sparse { "sparse" } else { "dense" });
         if !options.wants(&format!("growth {name}")) {

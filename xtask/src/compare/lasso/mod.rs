@@ -1,8 +1,8 @@
 //! The Lasso beside scikit-learn, celer, skglm and adelie, and how its time and memory grow.
 
 mod growth;
-mod problems;
-mod rivals;
+pub(super) mod problems;
+pub(super) mod rivals;
 
 use aladmm_linop::vector::dot;
 use aladmm_linop::{Operator, Threads};
@@ -53,10 +53,16 @@ pub(super) fn run(options: &Options) -> Result<()> {
         let (seconds, validation) =
             best_time(|| model().cross_validate(&data, &grid, &Folds::Contiguous(5), Rule::Minimum));
         ensure!(validation?.status == Status::Solved, "{}: a fold was not solved", case.name);
-        validations.push((path_name(min_ratio), seconds, rivals.cross_validate(&alphas, &finishers)?.seconds()));
+        validations.push((
+            path_name(min_ratio),
+            seconds,
+            rivals.cross_validate(&alphas, &finishers)?.seconds(),
+        ));
     }
     single.finish();
-    for (title, rows) in [("A path of 100 values", paths), ("5-fold cross-validation on that path", validations)] {
+    for (title, rows) in
+        [("A path of 100 values", paths), ("5-fold cross-validation on that path", validations)]
+    {
         let mut table = Ratios::new(title, &NAMES);
         rows.iter().for_each(|(name, ours, theirs)| table.row(name, *ours, theirs));
         table.finish();
@@ -72,6 +78,10 @@ fn model() -> Lasso<'static> {
 fn verify(Problem { x, y }: &Problem, fit: &Fit) -> Result<f64> {
     let rows = x.rows() as f64;
     let gap = LassoGap::new(y, fit.alpha * rows)?.at(x, &fit.coef(), Threads::available())?;
-    ensure!(fit.status == Status::Solved && gap <= GAP, "aladmm ended as {} with a gap of {gap:e}", fit.status);
+    ensure!(
+        fit.status == Status::Solved && gap <= GAP,
+        "aladmm ended as {} with a gap of {gap:e}",
+        fit.status
+    );
     Ok(2.0 * rows * fit.objective / dot(y, y))
 }

@@ -20,19 +20,19 @@ const TABLE_1: [(usize, usize); 8] = [
     (5000, 5000),
 ];
 
-pub(super) struct Problem {
-    pub(super) x: Matrix<'static>,
-    pub(super) y: Vec<f64>,
+pub(crate) struct Problem {
+    pub(crate) x: Matrix<'static>,
+    pub(crate) y: Vec<f64>,
 }
 
-pub(super) struct Case {
-    pub(super) name: String,
+pub(crate) struct Case {
+    pub(crate) name: String,
     /// Where its path ends, as a share of α_max, if its path is timed.
-    pub(super) path_to: Option<f64>,
-    pub(super) make: Box<dyn Fn() -> Result<Problem>>,
+    pub(crate) path_to: Option<f64>,
+    pub(crate) make: Box<dyn Fn() -> Result<Problem>>,
 }
 
-pub(super) fn cases(folder: Option<&Path>) -> Vec<Case> {
+pub(crate) fn cases(folder: Option<&Path>) -> Vec<Case> {
     let mut cases = Vec::new();
     let mut add = |name: &str, path_to, make| cases.push(Case { name: name.into(), path_to, make });
     for (rows, cols) in TABLE_1 {
@@ -46,18 +46,22 @@ pub(super) fn cases(folder: Option<&Path>) -> Vec<Case> {
             add(name, Some(0.01), Box::new(move || centred_table(&path)));
         }
     }
-    add("tall 20,000 × 300", Some(0.001), Box::new(|| dense(LassoRecipe::table(20_000, 300).correlation(0.9))));
+    add(
+        "tall 20,000 × 300",
+        Some(0.001),
+        Box::new(|| dense(LassoRecipe::table(20_000, 300).correlation(0.9))),
+    );
     add("sparse 10,000 × 100,000", Some(0.01), Box::new(|| sparse(LassoRecipe::table(10_000, 100_000))));
     cases
 }
 
-pub(super) fn dense(recipe: LassoRecipe) -> Result<Problem> {
+pub(crate) fn dense(recipe: LassoRecipe) -> Result<Problem> {
     let data = recipe.dense(1)?;
     Ok(Problem { x: data.design.into(), y: data.target })
 }
 
 /// Ten entries in each column.
-pub(super) fn sparse(recipe: LassoRecipe) -> Result<Problem> {
+pub(crate) fn sparse(recipe: LassoRecipe) -> Result<Problem> {
     let data = recipe.sparse(10, 1)?;
     Ok(Problem { x: data.design.into(), y: data.target })
 }
@@ -69,12 +73,13 @@ fn centred_table(path: &Path) -> Result<Problem> {
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         values.into_iter().map(move |value| value - mean)
     };
-    let values: Vec<f64> = x.as_faer().col_iter().flat_map(|column| centred(column.iter().copied().collect())).collect();
+    let values: Vec<f64> =
+        x.as_faer().col_iter().flat_map(|column| centred(column.iter().copied().collect())).collect();
     Ok(Problem { x: Dense::column_major(x.rows(), x.cols(), values)?.into(), y: centred(design.y).collect() })
 }
 
 impl Problem {
-    pub(super) fn arguments(&self) -> Arguments {
+    pub(in crate::compare) fn arguments(&self) -> Arguments {
         let arguments = Arguments::default().vector("y", &self.y);
         match &self.x {
             Matrix::Dense(x) => arguments.matrix("x", x.as_faer()),
@@ -87,7 +92,7 @@ impl Problem {
     }
 
     /// The size of the data, with 32-bit indices if it is sparse.
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         8 * self.y.len()
             + match &self.x {
                 Matrix::Dense(x) => 8 * x.rows() * x.cols(),

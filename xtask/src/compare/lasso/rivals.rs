@@ -8,7 +8,7 @@ use crate::compare::Options;
 use crate::compare::peer::{Arguments, Peer};
 use crate::shell::Venv;
 
-pub(super) const NAMES: [&str; 4] = ["scikit-learn", "celer", "skglm", "adelie"];
+pub(crate) const NAMES: [&str; 4] = ["scikit-learn", "celer", "skglm", "adelie"];
 
 /// The seconds after which a run is stopped, while no peer has finished.
 const LIMIT: f64 = 30.0;
@@ -17,22 +17,22 @@ const LIMIT: f64 = 30.0;
 type Variant = (usize, &'static str);
 
 /// The variants that reached the accuracy, with their seconds and tolerances.
-pub(super) struct Finishers(Vec<(Variant, f64, f64)>);
+pub(crate) struct Finishers(Vec<(Variant, f64, f64)>);
 
-pub(super) struct Rivals {
+pub(crate) struct Rivals {
     processes: [Peer; 2],
     /// The last winner is first, since its time sets how long the others may run.
     variants: Vec<Variant>,
 }
 
 impl Rivals {
-    pub(super) fn start(options: &Options) -> Result<Self> {
+    pub(crate) fn start(options: &Options) -> Result<Self> {
         let peers = Peer::start(options, Venv::PEERS, "lasso_peers.py")?;
         let adelie = Peer::start(options, Venv::ADELIE, "lasso_adelie_peers.py")?;
         Ok(Self { processes: [peers, adelie], variants: Vec::new() })
     }
 
-    pub(super) fn load(&mut self, problem: &Problem) -> Result<()> {
+    pub(crate) fn load(&mut self, problem: &Problem) -> Result<()> {
         let arguments = problem.arguments();
         for process in &mut self.processes {
             process.call::<()>("load", &arguments)?;
@@ -46,7 +46,7 @@ impl Rivals {
     }
 
     /// Times one α or a path. `share` is the least optimum over the objective at zero.
-    pub(super) fn solve(&mut self, alphas: &[f64], share: f64) -> Result<Finishers> {
+    pub(crate) fn solve(&mut self, alphas: &[f64], share: f64) -> Result<Finishers> {
         let mut finishers = Finishers(Vec::new());
         for variant in self.variants.clone() {
             let arguments = finishers.arguments(variant, alphas).value("share", share);
@@ -60,7 +60,7 @@ impl Rivals {
     }
 
     /// Times cross-validation at the tolerances that `path` needed.
-    pub(super) fn cross_validate(&mut self, alphas: &[f64], path: &Finishers) -> Result<Finishers> {
+    pub(crate) fn cross_validate(&mut self, alphas: &[f64], path: &Finishers) -> Result<Finishers> {
         let mut finishers = Finishers(Vec::new());
         for &(variant, _, tol) in &path.0 {
             let arguments = finishers.arguments(variant, alphas).value("tol", tol);
@@ -74,8 +74,10 @@ impl Rivals {
 
 impl Finishers {
     /// The least seconds of each peer.
-    pub(super) fn seconds(&self) -> [Option<f64>; 4] {
-        std::array::from_fn(|peer| self.0.iter().filter(|run| run.0.0 == peer).map(|run| run.1).reduce(f64::min))
+    pub(crate) fn seconds(&self) -> [Option<f64>; 4] {
+        std::array::from_fn(|peer| {
+            self.0.iter().filter(|run| run.0.0 == peer).map(|run| run.1).reduce(f64::min)
+        })
     }
 
     /// A variant is stopped once it clearly cannot be the fastest.

@@ -1,10 +1,13 @@
 //! A dense matrix whose columns are contiguous.
 
+use std::ops::Range;
+
 use aladmm_linop::{Dense, Operator, Threads};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, run_length};
-use crate::lasso::inner::{Compact, Quantized};
+use crate::lasso::inner::{Compact, Quantized, padded};
+use crate::lasso::simd::vectorized;
 use crate::lasso::watch::Watch;
 
 pub(super) struct ByColumns<'a> {
@@ -28,6 +31,9 @@ impl Columns for ByColumns<'_> {
     }
 
     fn dots(&self, shift: &[f64], u: &[f64], which: Option<&[usize]>, out: &mut [f64]) {
+        if which.is_none() && shift.is_empty() {
+            return self.x.apply_adjoint(u, out, self.threads);
+        }
         let length = run_length(self.threads, out.len(), out.len() * u.len());
         self.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
             Arch::new().dispatch(Dots { x: self.x, shift, u, which, first: run * length, out })
@@ -65,10 +71,10 @@ impl Columns for ByColumns<'_> {
         self.threads.for_each(
             copy.grow_dense(count).chunks_mut(length).zip(wanted.columns.chunks(length)),
             |run| {
-                let mut unit = vec![0.0; rows];
+                let mut unit = vec![0.0; padded(rows)];
                 for (out, &j) in run.0.iter_mut().zip(run.1) {
                     let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
-                    Arch::new().dispatch(
+                    vectorized(
                         #[inline(always)]
                         || {
                             for ((unit, x), root) in unit.iter_mut().zip(self.x.line(j)).zip(&roots) {
@@ -88,6 +94,43 @@ impl Columns for ByColumns<'_> {
     }
 }
 
+/// Columns for each sweep of a vector.
+const GROUP: usize = 4;
+
+/// Some rows of a few columns, with their shifts.
+struct Group<'a, S: Simd> {
+    lines: [(&'a [S::f64s], &'a [f64]); GROUP],
+    shifts: [f64; GROUP],
+    splats: [S::f64s; GROUP],
+}
+
+impl<'a, S: Simd> Group<'a, S> {
+    #[inline(always)]
+    fn new(simd: S, x: &'a Dense<'_>, shift: &[f64], columns: [usize; GROUP], rows: Range<usize>) -> Self {
+        let mut group =
+            Self { lines: [(&[], &[]); GROUP], shifts: [0.0; GROUP], splats: [simd.splat_f64s(0.0); GROUP] };
+        for k in 0..GROUP {
+            group.lines[k] = S::as_simd_f64s(&x.line(columns[k])[rows.clone()]);
+            group.shifts[k] = or_zero(shift, columns[k]);
+            group.splats[k] = simd.splat_f64s(group.shifts[k]);
+        }
+        group
+    }
+
+    /// The rows that fill whole registers, before the shift.
+    #[inline(always)]
+    fn bodies(&self) -> impl Iterator<Item = [S::f64s; GROUP]> {
+        let [(a, _), (b, _), (c, _), (d, _)] = self.lines;
+        a.iter().zip(b).zip(c).zip(d).map(|(((a, b), c), d)| [*a, *b, *c, *d])
+    }
+
+    /// One of the remaining rows, shifted.
+    #[inline(always)]
+    fn tail(&self, row: usize) -> [f64; GROUP] {
+        [0, 1, 2, 3].map(|k| self.lines[k].1[row] - self.shifts[k])
+    }
+}
+
 struct MomentsOf<'a> {
     x: &'a Dense<'a>,
     shift: &'a [f64],
@@ -102,37 +145,35 @@ impl WithSimd for MomentsOf<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        const N: usize = 4;
         let ((weights, weights_tail), (u, u_tail)) = (S::as_simd_f64s(self.weights), S::as_simd_f64s(self.u));
-        let (weights, count) = (&weights[..u.len()], self.out[0].len());
-        for start in (0..count).step_by(N) {
-            let (mut lines, mut shifts) = ([u; N], [simd.splat_f64s(0.0); N]);
-            let mut tails = [[0.0; 3]; N];
-            for k in 0..N {
-                // The last group repeats its last column.
-                let j = self.first + (start + k).min(count - 1);
-                let ((line, tail), shift) = (S::as_simd_f64s(self.x.line(j)), or_zero(self.shift, j));
-                (lines[k], shifts[k]) = (&line[..u.len()], simd.splat_f64s(shift));
-                for ((x, weight), u) in tail.iter().zip(weights_tail).zip(u_tail) {
-                    let t = x - shift;
-                    tails[k] = [tails[k][0] + weight * t, tails[k][1] + weight * t * t, tails[k][2] + u * t];
-                }
-            }
-            let mut sums = [[simd.splat_f64s(0.0); 3]; N];
-            for i in 0..u.len() {
-                for k in 0..N {
-                    let t = simd.sub_f64s(lines[k][i], shifts[k]);
-                    let weighted = simd.mul_f64s(t, weights[i]);
+        let (count, [sums_out, squares_out, dots_out]) = (self.out[0].len(), self.out);
+        for start in (0..count).step_by(GROUP) {
+            // The last group repeats its last column.
+            let places = [0, 1, 2, 3].map(|k| (start + k).min(count - 1));
+            let group = Group::new(simd, self.x, self.shift, places.map(|k| self.first + k), 0..self.u.len());
+            let mut sums = [[simd.splat_f64s(0.0); 3]; GROUP];
+            for ((entries, weight), u) in group.bodies().zip(weights).zip(u) {
+                for k in 0..GROUP {
+                    let t = simd.sub_f64s(entries[k], group.splats[k]);
+                    let weighted = simd.mul_f64s(t, *weight);
                     sums[k][0] = simd.add_f64s(weighted, sums[k][0]);
                     sums[k][1] = simd.mul_add_e_f64s(weighted, t, sums[k][1]);
-                    sums[k][2] = simd.mul_add_e_f64s(t, u[i], sums[k][2]);
+                    sums[k][2] = simd.mul_add_e_f64s(t, *u, sums[k][2]);
                 }
             }
-            for k in 0..N {
+            let mut totals = [[0.0; 3]; GROUP];
+            for k in 0..GROUP {
                 for kind in 0..3 {
-                    self.out[kind][(start + k).min(count - 1)] =
-                        tails[k][kind] + simd.reduce_sum_f64s(sums[k][kind]);
+                    totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]);
                 }
+            }
+            for (i, (weight, u)) in weights_tail.iter().zip(u_tail).enumerate() {
+                for (total, t) in totals.iter_mut().zip(group.tail(i)) {
+                    *total = [total[0] + weight * t, total[1] + weight * t * t, total[2] + u * t];
+                }
+            }
+            for (place, total) in places.into_iter().zip(totals) {
+                [sums_out[place], squares_out[place], dots_out[place]] = total;
             }
         }
     }
@@ -152,28 +193,25 @@ impl WithSimd for Dots<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        const N: usize = 6;
         let ((u, u_tail), count) = (S::as_simd_f64s(self.u), self.out.len());
-        for start in (0..count).step_by(N) {
-            let (mut lines, mut shifts, mut tails) = ([u; N], [simd.splat_f64s(0.0); N], [0.0; N]);
-            for k in 0..N {
-                let place = self.first + (start + k).min(count - 1);
-                let j = self.which.map_or(place, |which| which[place]);
-                let ((line, tail), shift) = (S::as_simd_f64s(self.x.line(j)), or_zero(self.shift, j));
-                (lines[k], shifts[k]) = (&line[..u.len()], simd.splat_f64s(shift));
-                for (x, u) in tail.iter().zip(u_tail) {
-                    tails[k] += (x - shift) * u;
+        for start in (0..count).step_by(GROUP) {
+            let places = [0, 1, 2, 3].map(|k| (start + k).min(count - 1));
+            let columns = places.map(|k| self.which.map_or(self.first + k, |which| which[self.first + k]));
+            let group = Group::new(simd, self.x, self.shift, columns, 0..self.u.len());
+            let mut sums = [simd.splat_f64s(0.0); GROUP];
+            for (entries, u) in group.bodies().zip(u) {
+                for k in 0..GROUP {
+                    sums[k] = simd.mul_add_e_f64s(simd.sub_f64s(entries[k], group.splats[k]), *u, sums[k]);
                 }
             }
-            let mut sums = [simd.splat_f64s(0.0); N];
-            for i in 0..u.len() {
-                for k in 0..N {
-                    sums[k] = simd.mul_add_e_f64s(simd.sub_f64s(lines[k][i], shifts[k]), u[i], sums[k]);
-                }
+            let mut totals = [0.0; GROUP];
+            for k in 0..GROUP {
+                totals[k] = simd.reduce_sum_f64s(sums[k]);
             }
-            for k in 0..N {
-                self.out[(start + k).min(count - 1)] = tails[k] + simd.reduce_sum_f64s(sums[k]);
+            for (i, u) in u_tail.iter().enumerate() {
+                totals.iter_mut().zip(group.tail(i)).for_each(|(total, t)| *total += t * u);
             }
+            places.into_iter().zip(totals).for_each(|(place, total)| self.out[place] = total);
         }
     }
 }
@@ -191,28 +229,24 @@ impl WithSimd for Subtract<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        const N: usize = 6;
         let rows = self.first_row..self.first_row + self.out.len();
         let (out, out_tail) = S::as_mut_simd_f64s(self.out);
-        for group in self.terms.chunks(N) {
-            let mut lines: [&[S::f64s]; N] = [&[]; N];
-            let (mut shifts, mut factors) = ([simd.splat_f64s(0.0); N], [simd.splat_f64s(0.0); N]);
-            for k in 0..N {
-                let (j, coef) = group.get(k).copied().unwrap_or((group[0].0, 0.0));
-                let ((line, tail), shift) =
-                    (S::as_simd_f64s(&self.x.line(j)[rows.clone()]), or_zero(self.shift, j));
-                (lines[k], shifts[k], factors[k]) =
-                    (&line[..out.len()], simd.splat_f64s(shift), simd.splat_f64s(-coef));
-                for (out, x) in out_tail.iter_mut().zip(tail) {
-                    *out -= (x - shift) * coef;
-                }
+        for terms in self.terms.chunks(GROUP) {
+            let terms = [0, 1, 2, 3].map(|k| terms.get(k).copied().unwrap_or((terms[0].0, 0.0)));
+            let group = Group::new(simd, self.x, self.shift, terms.map(|term| term.0), rows.clone());
+            let mut factors = group.splats;
+            for k in 0..GROUP {
+                factors[k] = simd.splat_f64s(-terms[k].1);
             }
-            for i in 0..out.len() {
-                let mut sum = out[i];
-                for k in 0..N {
-                    sum = simd.mul_add_e_f64s(simd.sub_f64s(lines[k][i], shifts[k]), factors[k], sum);
+            for (entries, out) in group.bodies().zip(out.iter_mut()) {
+                let mut sum = *out;
+                for k in 0..GROUP {
+                    sum = simd.mul_add_e_f64s(simd.sub_f64s(entries[k], group.splats[k]), factors[k], sum);
                 }
-                out[i] = sum;
+                *out = sum;
+            }
+            for (i, out) in out_tail.iter_mut().enumerate() {
+                terms.iter().zip(group.tail(i)).for_each(|(term, t)| *out -= t * term.1);
             }
         }
     }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use aladmm_linop::{Dense, Operator, Threads};
-use pulp::Arch;
 
 use super::{Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, parts, run_length, sum_over};
-use crate::lasso::inner::{Compact, Quantized};
+use crate::lasso::inner::{Compact, Quantized, padded};
+use crate::lasso::simd::vectorized;
 use crate::lasso::watch::Watch;
 
 /// Rows for each sweep of the sums.
@@ -80,7 +80,7 @@ impl Columns for ByRows<'_> {
         self.sum_over_rows(&mut all, &|rows, out| {
             let (sums, rest) = out.split_at_mut(cols);
             let (squares, dots) = rest.split_at_mut(cols);
-            Arch::new().dispatch(
+            vectorized(
                 #[inline(always)]
                 || {
                     for start in rows.clone().step_by(SWEEP) {
@@ -97,7 +97,7 @@ impl Columns for ByRows<'_> {
     fn dots(&self, shift: &[f64], u: &[f64], which: Option<&[usize]>, out: &mut [f64]) {
         let shift = self.shifts(shift);
         self.sum_over_rows(out, &|rows, out| {
-            Arch::new().dispatch(
+            vectorized(
                 #[inline(always)]
                 || {
                     for start in rows.clone().step_by(SWEEP) {
@@ -155,12 +155,12 @@ impl Columns for ByRows<'_> {
         self.threads.for_each(
             copy.grow_dense(count).chunks_mut(length).zip(wanted.columns.chunks(length)),
             |run| {
-                let mut units = vec![0.0; group.min(count) * rows];
+                let mut units = vec![0.0; group.min(count) * padded(rows)];
                 for (out, columns) in run.0.chunks_mut(group).zip(run.1.chunks(group)) {
                     for (tile, roots) in roots.chunks(TILE).enumerate() {
                         let lines: [_; TILE] =
                             std::array::from_fn(|k| self.x.line((tile * TILE + k).min(rows - 1)));
-                        for (unit, &j) in units.chunks_mut(rows).zip(columns) {
+                        for (unit, &j) in units.chunks_mut(padded(rows)).zip(columns) {
                             let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
                             for ((unit, line), root) in unit[tile * TILE..].iter_mut().zip(lines).zip(roots) {
                                 *unit = ((line[j] - shift) * root * scale) as f32;
@@ -168,7 +168,7 @@ impl Columns for ByRows<'_> {
                         }
                     }
                     out.iter_mut()
-                        .zip(units.chunks(rows))
+                        .zip(units.chunks(padded(rows)))
                         .for_each(|(out, unit)| *out = Quantized::new(unit));
                 }
             },

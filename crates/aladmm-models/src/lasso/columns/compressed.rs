@@ -349,6 +349,15 @@ impl<I: Index> Columns for Csr<'_, I> {
         })
     }
 
+    fn copy(&self, shift: &[f64], columns: &[usize], out: &mut [f64]) {
+        let (rows, places) = (self.0.x.rows(), self.places(columns.iter().copied()));
+        for i in 0..rows {
+            for (j, value) in self.0.line(i).filter(|entry| places[entry.0] != ABSENT) {
+                out[places[j] as usize * rows + i] = value - or_zero(shift, j);
+            }
+        }
+    }
+
     fn compact(&self, wanted: &Wanted<'_>, copy: &mut Compact) {
         let (lines, places) = (&self.0, self.places(wanted.columns.iter().copied()));
         let mut entries = Vec::new();

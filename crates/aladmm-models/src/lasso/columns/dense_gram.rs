@@ -1,15 +1,14 @@
 //! Gram matrices of dense columns: blocks of rows are shifted and weighted into a buffer, and multiplied there.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use aladmm_linop::{Dense, Layout, Threads};
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
-use pulp::Arch;
 
 use super::{or_zero, parts, sum_over};
+use crate::lasso::simd::vectorized;
 use crate::lasso::watch::Watch;
 
 const BLOCK_ROWS: usize = 256;
@@ -27,21 +26,25 @@ pub(super) fn gram(
 ) -> Option<Vec<f64>> {
     let (count, fresh) = (columns.len(), columns.len() - first);
     let shifts: Vec<f64> = columns.iter().map(|&j| or_zero(shift, j)).collect();
-    let work = weights.len() * count * (1 + fresh / 16);
+    // Rows without weight, such as those that a fold holds out, cost nothing.
+    let live: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] != 0.0).collect();
+    let work = live.len() * count * (1 + fresh / 16);
     let (parts, par) = match parts(threads, work) {
-        parts if count * fresh <= SMALL || parts == 1 => (parts.min(weights.len().div_ceil(64)), Par::Seq),
+        parts if count * fresh <= SMALL || parts == 1 => {
+            (parts.min(live.len().div_ceil(64).max(1)), Par::Seq)
+        }
         parts => (1, Par::rayon(parts)),
     };
     let (mut out, stopped) = (vec![0.0; count * fresh], AtomicBool::new(false));
-    sum_over(weights.len(), parts, &mut out, &|rows, out| {
+    sum_over(live.len(), parts, &mut out, &|rows, out| {
         let mut buffer = vec![0.0; BLOCK_ROWS.min(rows.len()) * count];
         let (mut above, mut square) =
             MatMut::from_column_major_slice_mut(out, count, fresh).split_at_row_mut(first);
-        for block in blocks(rows, weights) {
+        for block in live[rows].chunks(BLOCK_ROWS) {
             if watch.halted().is_some() {
                 return stopped.store(true, Relaxed);
             }
-            let roots: Vec<f64> = weights[block.clone()].iter().map(|weight| weight.sqrt()).collect();
+            let roots: Vec<f64> = block.iter().map(|&i| weights[i].sqrt()).collect();
             let all = pack(x, block, columns, &shifts, &roots, &mut buffer);
             let (old, new) = all.split_at_col(first);
             matmul(above.as_mut(), Accum::Add, old.transpose(), new, 1.0, par);
@@ -65,18 +68,9 @@ pub(super) fn gram(
     (!stopped.into_inner()).then_some(out)
 }
 
-/// Blocks that cover the weighted rows, so that a fold's held-out rows cost nothing.
-fn blocks(mut rows: Range<usize>, weights: &[f64]) -> impl Iterator<Item = Range<usize>> {
-    std::iter::from_fn(move || {
-        let start = rows.find(|&i| weights[i] != 0.0)?;
-        rows.start = rows.end.min(start + BLOCK_ROWS);
-        Some(start..(start..rows.start).rfind(|&i| weights[i] != 0.0)? + 1)
-    })
-}
-
 fn pack<'b>(
     x: &Dense<'_>,
-    rows: Range<usize>,
+    rows: &[usize],
     columns: &[usize],
     shifts: &[f64],
     roots: &[f64],
@@ -84,7 +78,7 @@ fn pack<'b>(
 ) -> MatRef<'b, f64> {
     let buffer = &mut buffer[..rows.len() * columns.len()];
     if x.layout() == Layout::RowMajor {
-        for ((out, i), root) in buffer.chunks_mut(columns.len()).zip(rows.clone()).zip(roots) {
+        for ((out, &i), root) in buffer.chunks_mut(columns.len()).zip(rows).zip(roots) {
             let line = x.line(i);
             out.iter_mut()
                 .zip(columns)
@@ -93,12 +87,16 @@ fn pack<'b>(
         }
         return MatRef::from_row_major_slice(buffer, rows.len(), columns.len());
     }
-    Arch::new().dispatch(
+    let is_run = rows[rows.len() - 1] - rows[0] < rows.len();
+    vectorized(
         #[inline(always)]
         || {
             for ((out, &j), shift) in buffer.chunks_mut(rows.len()).zip(columns).zip(shifts) {
-                for ((out, x), root) in out.iter_mut().zip(&x.line(j)[rows.clone()]).zip(roots) {
-                    *out = (x - shift) * root;
+                let (line, out) = (x.line(j), out.iter_mut().zip(roots));
+                if is_run {
+                    out.zip(&line[rows[0]..]).for_each(|((out, root), x)| *out = (x - shift) * root);
+                } else {
+                    out.zip(rows).for_each(|((out, root), &i)| *out = (line[i] - shift) * root);
                 }
             }
         },

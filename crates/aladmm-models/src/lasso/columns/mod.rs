@@ -68,6 +68,12 @@ pub(super) trait Columns: Sync {
         watch: &Watch,
     ) -> Option<Vec<f64>>;
 
+    /// Writes `columns` over the zeros of `out`, end to end.
+    fn copy(&self, shift: &[f64], columns: &[usize], out: &mut [f64]) {
+        let rows = out.len() / columns.len();
+        out.chunks_mut(rows).zip(columns).for_each(|(out, &j)| self.subtract(shift, &[(j, -1.0)], 0, out));
+    }
+
     /// Appends columns to the compact copy.
     fn compact(&self, wanted: &Wanted<'_>, copy: &mut Compact);
 
@@ -140,8 +146,8 @@ fn sum_over(count: usize, parts: usize, out: &mut [f64], task: &(dyn Fn(Range<us
 fn dense_costs(rows: usize, count: usize, read_count: usize) -> Costs {
     let (rows, count) = (rows as f64, count as f64);
     Costs {
-        read: 0.2 * rows * read_count as f64,
-        gram: rows * count * (0.5 + count / 60.0),
-        sweep: count * (20.0 + 0.08 * rows),
+        read: (0.12 * rows + 3.0) * read_count as f64,
+        gram: rows * count * (0.6 + count / 65.0),
+        sweep: count * (30.0 + 0.1 * rows),
     }
 }

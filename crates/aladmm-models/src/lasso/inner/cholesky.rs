@@ -7,8 +7,8 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat, Par};
-use pulp::Arch;
 
+use crate::lasso::simd::vectorized;
 use crate::lasso::watch::Watch;
 
 /// Columns that are factorised between two looks at the clock.
@@ -106,7 +106,7 @@ impl Cholesky {
         for (k, column) in before.iter_mut().enumerate() {
             column.remove(index - k);
         }
-        Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || {
                 for (k, column) in after.iter_mut().enumerate() {

@@ -3,39 +3,10 @@
 //! It serves only to find steps. Each round starts from exact correlations, so its rounding slows the solve a little
 //! and never shows in the answer.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
-use super::retain_marked;
-
-/// Numbers that the compiler handles as a few SIMD registers. Columns are padded to a multiple of it.
-const LANES: usize = 32;
-
-/// A dense column in 16 bits for each entry.
-#[derive(Clone, Default)]
-pub(in crate::lasso) struct Quantized {
-    entries: Vec<[i16; LANES]>,
-    unit: f32,
-}
-
-impl Quantized {
-    pub(in crate::lasso) fn new(column: &[f32]) -> Self {
-        let mut entries = vec![[0; LANES]; column.len().div_ceil(LANES)];
-        let unit = Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                // The bits of magnitudes are ordered as the magnitudes are, and integer maxima vectorise.
-                let largest = f32::from_bits(column.iter().map(|x| x.abs().to_bits()).fold(1, u32::max));
-                let scale = 32767.0 / largest;
-                // Adding 1.5 × 2²³ rounds to an integer, and leaves it in the low bits.
-                for (entry, x) in entries.as_flattened_mut().iter_mut().zip(column) {
-                    *entry = (x * scale + 12_582_912.0).to_bits() as i16;
-                }
-                1.0 / scale
-            },
-        );
-        Self { entries, unit }
-    }
-}
+use super::{Quantized, padded, retain_marked};
+use crate::lasso::simd::Aligned;
 
 /// Columns of unit length, weighted. The dense ones are centred; the sparse ones carry their mean.
 #[derive(Default)]
@@ -47,15 +18,14 @@ pub(in crate::lasso) struct Compact {
 }
 
 /// A sum of multiples of the columns: `entries`, less `mean` in every row.
-#[derive(Clone)]
 pub(super) struct Image {
-    pub(super) entries: Vec<f32>,
+    pub(super) entries: Aligned<f32>,
     pub(super) mean: f64,
 }
 
 impl Image {
     pub(super) fn zeros(rows: usize) -> Self {
-        Self { entries: vec![0.0; rows.next_multiple_of(LANES)], mean: 0.0 }
+        Self { entries: Aligned::zeros(padded(rows)), mean: 0.0 }
     }
 }
 
@@ -66,7 +36,7 @@ impl Compact {
 
     pub(in crate::lasso) fn grow_dense(&mut self, count: usize) -> &mut [Quantized] {
         let old = self.dense.len();
-        self.dense.resize(old + count, Quantized::default());
+        self.dense.resize_with(old + count, Quantized::default);
         &mut self.dense[old..]
     }
 
@@ -96,14 +66,15 @@ impl Compact {
 
     /// For each column k of `order` in turn, adds `step(k, its inner product with image)` times it to `image`.
     #[inline(always)]
-    pub(super) fn sweep(&self, order: &[usize], image: &mut Image, mut step: impl FnMut(usize, f64) -> f64) {
+    pub(super) fn sweep(&self, order: &[u32], image: &mut Image, mut step: impl FnMut(usize, f64) -> f64) {
         if self.dense.is_empty() {
             let (rows, mut image_mean) = (&mut image.entries[..], image.mean);
-            for &k in order {
+            for k in order.iter().map(|&k| k as usize) {
                 let (end, mean) = self.sparse[k];
                 let column = &self.entries[if k == 0 { 0 } else { self.sparse[k - 1].0 }..end];
                 let change = step(k, f64::from(sparse_dot(column, rows)) - mean * image_mean);
-                if change != 0.0 {
+                // For a short column, a wrong guess at this branch costs more than adding zeros.
+                if column.len() <= 16 || change != 0.0 {
                     column.iter().for_each(|&(i, value)| rows[i as usize] += change as f32 * value);
                     image_mean += change * mean;
                 }
@@ -111,19 +82,33 @@ impl Compact {
             image.mean = image_mean;
             return;
         }
-        let rows = image.entries.as_chunks_mut().0;
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for &k in order {
-                    let Quantized { entries, unit } = &self.dense[k];
-                    let change = step(k, f64::from(dense_dot(entries, rows) * unit));
-                    if change != 0.0 {
-                        dense_axpy(change as f32 * unit, entries, rows);
-                    }
-                }
-            },
-        )
+        Arch::new().dispatch(DenseSweep { columns: &self.dense, order, image: &mut image.entries, step })
+    }
+}
+
+struct DenseSweep<'a, F> {
+    columns: &'a [Quantized],
+    order: &'a [u32],
+    image: &'a mut [f32],
+    step: F,
+}
+
+impl<F: FnMut(usize, f64) -> f64> WithSimd for DenseSweep<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let mut pending = (&self.columns[0], 0.0);
+        for (place, k) in self.order.iter().map(|&k| k as usize).enumerate() {
+            let column = &self.columns[k];
+            let next = self.order.get(place + 1).map_or(column, |&next| &self.columns[next as usize]);
+            let inner = match pending.1 == 0.0 {
+                true => column.add_and_dot::<S, false>(simd, pending, next, self.image),
+                false => column.add_and_dot::<S, true>(simd, pending, next, self.image),
+            };
+            pending = (column, (self.step)(k, f64::from(inner * column.unit)) as f32 * column.unit);
+        }
+        pending.0.add_and_dot::<S, true>(simd, pending, pending.0, self.image);
     }
 }
 
@@ -133,23 +118,4 @@ fn sparse_dot(column: &[(u32, f32)], rows: &[f32]) -> f32 {
     let term = |(i, value): (u32, f32)| value * rows[i as usize];
     let sums = pairs.iter().fold([0.0; 2], |sums, pair| [sums[0] + term(pair[0]), sums[1] + term(pair[1])]);
     sums[0] + sums[1] + last.first().map_or(0.0, |entry| term(*entry))
-}
-
-#[inline(always)]
-fn dense_dot(column: &[[i16; LANES]], rows: &[[f32; LANES]]) -> f32 {
-    let mut sums = [0.0; LANES];
-    for (entries, rows) in column.iter().zip(rows) {
-        for lane in 0..LANES {
-            sums[lane] += f32::from(entries[lane]) * rows[lane];
-        }
-    }
-    let folded: [f32; 8] = std::array::from_fn(|k| (sums[k] + sums[k + 8]) + (sums[k + 16] + sums[k + 24]));
-    folded.iter().sum()
-}
-
-#[inline(always)]
-fn dense_axpy(factor: f32, column: &[[i16; LANES]], rows: &mut [[f32; LANES]]) {
-    for (row, entry) in rows.as_flattened_mut().iter_mut().zip(column.as_flattened()) {
-        *row += factor * f32::from(*entry);
-    }
 }

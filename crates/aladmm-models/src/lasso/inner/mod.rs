@@ -3,12 +3,18 @@
 mod cholesky;
 mod compact;
 mod gram;
+mod kernel;
+mod quantized;
 mod sweeps;
 
 pub(super) use cholesky::Cholesky;
-pub(super) use compact::{Compact, Quantized};
+pub(super) use compact::Compact;
 pub(super) use gram::{DAMPING, Gram};
+pub(super) use kernel::newton_to_goal;
+pub(super) use quantized::{Quantized, padded};
 pub(super) use sweeps::{Goal, sweep_to_goal};
+
+use super::simd::larger;
 
 /// The problem on the working set, with each column scaled to unit length.
 #[derive(Default)]
@@ -52,7 +58,7 @@ impl Subproblem {
     }
 
     pub(super) fn largest_violation(&self) -> f64 {
-        (0..self.values.len()).map(|k| self.violation(k)).fold(0.0, f64::max)
+        (0..self.values.len()).map(|k| self.violation(k)).fold(0.0, larger)
     }
 
     /// The best value of variable `k` alone, where its column has `correlation` with the residual at `value`.
@@ -60,7 +66,7 @@ impl Subproblem {
     fn best_value(&self, k: usize, value: f64, correlation: f64) -> f64 {
         let free = value + correlation;
         let lowest = if self.positive { f64::NEG_INFINITY } else { -self.l1[k] };
-        let shrunk = free - free.max(lowest).min(self.l1[k]);
+        let shrunk = free + larger(-self.l1[k], -larger(lowest, free));
         if self.l2[k] == 0.0 { shrunk } else { shrunk / (1.0 + self.l2[k]) }
     }
 }

@@ -1,0 +1,86 @@
+//! Gram matrices for all the folds of tall data, at the price of one.
+//!
+//! Where each row is held out exactly once, a fold's Gram matrix is the sum of those of the other folds' test rows.
+
+use aladmm_linop::Operator;
+use aladmm_linop::vector::axpy;
+use aladmm_solver::{Method, Settings};
+use faer::Mat;
+
+use super::columns::or_zero;
+use super::rows::Rows;
+use super::source::Summary;
+use super::watch::Watch;
+use super::{Data, Folds};
+use crate::Error;
+
+/// The most by which a fold's own mean may magnify the rounding of the shared sums.
+const MOST_CANCELLATION: f64 = 1e3;
+
+pub(super) struct FoldGrams {
+    /// For each fold, the weight of its test rows and their sums of products.
+    blocks: Vec<(f64, Vec<f64>)>,
+    /// What was taken off each column.
+    shift: Vec<f64>,
+}
+
+impl FoldGrams {
+    /// The sums, if the folds are of that kind and the data is tall enough for them to pay.
+    pub(super) fn new(
+        data: &Data<'_>,
+        rows: &Rows<'_>,
+        folds: &Folds,
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Option<Self>, Error> {
+        let (count, cols, costs) = (folds.count(data)?, data.x.cols(), rows.columns.costs(None));
+        let entries = count.saturating_mul(cols).saturating_mul(cols);
+        let is_small =
+            entries <= data.x.entry_count().unwrap_or(0) / 4 && 8 * entries as u64 <= settings.factor_memory;
+        if !is_small || costs.gram > 200.0 * costs.read || settings.method != Method::Auto {
+            return Ok(None);
+        }
+        let mut untested = data.all_weights();
+        for fold in 0..count {
+            let [train, test] = folds.weights(fold, data)?;
+            if (0..train.len()).any(|i| train[i] + test[i] != data.weight(i)) {
+                return Ok(None);
+            }
+            axpy(-1.0, &test, &mut untested);
+        }
+        if untested.iter().any(|weight| *weight != 0.0) {
+            return Ok(None);
+        }
+        let (all, mut blocks): (Vec<usize>, _) = ((0..cols).collect(), Vec::new());
+        for fold in 0..count {
+            let [_, mut test] = folds.weights(fold, data)?;
+            test.iter_mut()
+                .zip(&rows.weights)
+                .filter(|pair| *pair.0 > 0.0)
+                .for_each(|(test, share)| *test = *share);
+            let Some(block) = rows.columns.gram(&rows.shift, &test, &all, 0, watch) else { return Ok(None) };
+            blocks.push((test.iter().sum(), block));
+        }
+        Ok(Some(Self { blocks, shift: rows.shift.clone() }))
+    }
+
+    /// Gives the rows of a fold, or all rows, their Gram matrix.
+    pub(super) fn lend(&self, fold: Option<usize>, rows: &mut Rows<'_>, summary: &mut Summary) {
+        let cols = summary.norms.len();
+        let mean = |j: usize| (or_zero(&rows.shift, j) - or_zero(&self.shift, j)) + or_zero(&rows.offset, j);
+        let means: Vec<f64> = (0..cols).map(mean).collect();
+        let live = means.iter().zip(&summary.norms).filter(|pair| *pair.1 > 0.0);
+        let cancellation =
+            live.map(|(mean, norm)| 1.0 + (mean / norm).powi(2)).fold(summary.cancellation, f64::max);
+        if cancellation > MOST_CANCELLATION * summary.cancellation {
+            return;
+        }
+        let (mut weight, mut sums) = (0.0, vec![0.0; cols * cols]);
+        for (_, block) in self.blocks.iter().enumerate().filter(|(other, _)| Some(*other) != fold) {
+            weight += block.0;
+            axpy(1.0, &block.1, &mut sums);
+        }
+        summary.cancellation = cancellation;
+        rows.gram = Some(Mat::from_fn(cols, cols, |i, j| sums[j * cols + i] / weight - means[i] * means[j]));
+    }
+}

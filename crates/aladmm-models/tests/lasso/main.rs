@@ -1,0 +1,10 @@
+//! The Lasso family against a plain reference, on generated data.
+
+mod chunks;
+mod edges;
+mod limits;
+mod paths;
+mod properties;
+mod reference;
+mod refusals;
+mod sizes;
