@@ -9,9 +9,9 @@ mod lasso;
 mod measure;
 mod paper;
 mod peer;
+mod products;
 mod programs;
 mod qp;
-mod products;
 
 use std::path::PathBuf;
 

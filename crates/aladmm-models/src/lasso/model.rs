@@ -155,7 +155,7 @@ impl<'a> Lasso<'a> {
 
     /// Checks the options that do not depend on the data, and starts the clock.
     pub(super) fn watch(&self) -> Result<Watch<'a>, Error> {
-        self.settings.validate().map_err(|error| Error::Invalid(error.to_string()))?;
+        self.settings.validate()?;
         require((0.0..=1.0).contains(&self.l1_ratio), || {
             format!("l1_ratio must lie between 0 and 1, not {}", self.l1_ratio)
         })?;

@@ -14,10 +14,6 @@ use super::source::Term;
 use super::state::State;
 use crate::Error;
 
-fn invalid(error: impl ToString) -> Error {
-    Error::Invalid(error.to_string())
-}
-
 impl State<'_> {
     /// Solves at `alpha` from the current point, by the method of the settings.
     pub(super) fn solve_by_name(&mut self, rows: &Rows<'_>, alpha: f64) -> Result<Fit, Error> {
@@ -51,16 +47,16 @@ impl State<'_> {
         start.x.iter_mut().for_each(|x| *x = -*x);
         start.multiplier = start.x.iter().zip(&target).map(|(x, target)| x - target).collect();
 
-        let loss = SquaredL2::new(1.0).and_then(|loss| loss.with_center(target)).map_err(invalid)?;
+        let loss = SquaredL2::new(1.0)?.with_center(target)?;
         let design = MatrixFree::new(roots.len(), columns.len(), apply, adjoint);
         let (identity, zeros) = (Identity::new(roots.len()), vec![0.0; roots.len()]);
-        let problem =
-            Problem::new(loss, self.penalty_function()?, identity, design, zeros).map_err(invalid)?;
+        let problem = Problem::new(loss, self.penalty_function()?, identity, design, zeros)
+            .map_err(aladmm_solver::Error::from)?;
         let (mut settings, watch) = (self.settings, self.watch);
         settings.time_limit = watch.seconds_left();
-        let mut solver = Solver::new(problem, settings).map_err(invalid)?;
+        let mut solver = Solver::new(problem, settings)?;
         if self.set.support() > 0 {
-            solver.warm_start(&start).map_err(invalid)?;
+            solver.warm_start(&start)?;
         }
         let observer = |progress: &Progress| watch.report(*progress);
         let control = watch.control().with_observer(&observer);
@@ -84,9 +80,7 @@ impl State<'_> {
         let weights: Vec<f64> = problem.l1.iter().zip(&problem.l2).map(|(l1, l2)| l1 + l2).collect();
         let ratios: Vec<f64> = problem.l1.iter().zip(&weights).map(|(l1, sum)| (l1 / sum).min(1.0)).collect();
         let lower = if problem.positive { 0.0 } else { f64::NEG_INFINITY };
-        ElasticNet::new(ratios)
-            .and_then(|net| net.with_weight(weights)?.with_bounds(lower, f64::INFINITY))
-            .map_err(invalid)
+        Ok(ElasticNet::new(ratios)?.with_weight(weights)?.with_bounds(lower, f64::INFINITY)?)
     }
 
     fn judge_values(&mut self, values: &[f64], at_rounding: bool) -> Result<Verdict, Error> {
