@@ -19,7 +19,7 @@ def relative_gap(design: Array, target: Array, weight: float, coef: Array) -> fl
 
 
 def linearized_admm(design: Array, target: Array, weight: float, tol: float) -> float | None:
-    """Seconds for a norm estimate and for just as many steps as the gap needs, which an untimed run counts."""
+    """Seconds for a norm estimate and for the steps that the gap needs, which an untimed run counts."""
 
     def solve(steps: int, callback: Any = None) -> None:
         # Two digits of the norm are enough, given the margin of 1% in mu.

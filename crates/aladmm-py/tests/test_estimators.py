@@ -46,9 +46,10 @@ def test_the_arguments_and_their_defaults_are_scikit_learns(name):
     assert {key: ours[key] for key in theirs} == theirs
 
 
-def test_the_paths_take_scikit_learns_arguments():
-    theirs = set(inspect.signature(linear_model.enet_path).parameters) - {"params"}
-    assert theirs <= set(inspect.signature(aladmm.enet_path).parameters)
+@pytest.mark.parametrize("name", ["lasso_path", "enet_path"])
+def test_the_paths_take_scikit_learns_arguments(name):
+    theirs = set(inspect.signature(getattr(linear_model, name)).parameters) - {"params"}
+    assert theirs <= set(inspect.signature(getattr(aladmm, name)).parameters)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

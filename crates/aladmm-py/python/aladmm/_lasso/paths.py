@@ -59,6 +59,27 @@ def enet_path(
     return (*result, fits.iterations) if return_n_iter else result
 
 
-def lasso_path(X: MatrixLike, y: ArrayLike, **options: Any) -> tuple[Any, ...]:
+def lasso_path(
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    eps: float = 1e-3,
+    n_alphas: int = 100,
+    alphas: int | ArrayLike | None = None,
+    precompute: Any = "auto",
+    Xy: ArrayLike | None = None,
+    copy_X: bool = True,
+    coef_init: ArrayLike | None = None,
+    verbose: bool | int = False,
+    return_n_iter: bool = False,
+    positive: bool = False,
+    check_input: bool = True,
+    tol: float = 1e-4,
+    max_iter: int = 1000,
+    random_state: Any = None,
+    selection: str = "cyclic",
+    penalty_weights: ArrayLike | None = None,
+    threads: int | None = None,
+) -> tuple[Any, ...]:
     """Fit the Lasso without an intercept at each α. It is `enet_path` with `l1_ratio=1`."""
-    return enet_path(X, y, l1_ratio=1.0, **options)
+    return enet_path(**locals(), l1_ratio=1.0)
