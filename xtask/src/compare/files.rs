@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use aladmm_io::{Data, ReadOptions, Selection};
+use aladmm_io::{Data, Design, ReadOptions, Selection};
 use anyhow::{Result, ensure};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -21,26 +21,31 @@ struct Case {
     name: &'static str,
     cols: usize,
     separator: &'static str,
+    /// The text of a random number between −5 and 5.
     cell: fn(f64) -> String,
+    /// Whether each row starts with a time and a word, which the fit ignores.
+    labelled: bool,
 }
 
-const CASES: [Case; 7] = [
-    Case { name: "6 decimals, 100 columns", cols: 100, separator: ",", cell: |v| format!("{v:.6}") },
-    Case { name: "17 digits, 100 columns", cols: 100, separator: ",", cell: |v| v.to_string() },
+const fn case(name: &'static str, cols: usize, separator: &'static str, cell: fn(f64) -> String) -> Case {
+    Case { name, cols, separator, cell, labelled: false }
+}
+
+const CASES: [Case; 10] = [
+    case("6 decimals, 100 columns", 100, ",", |v| format!("{v:.6}")),
+    case("17 digits, 100 columns", 100, ",", |v| v.to_string()),
+    case("small integers, 100 columns", 100, ",", |v| format!("{:.0}", 20.0 * v)),
+    case("6 decimals, 4 columns", 4, ",", |v| format!("{v:.6}")),
+    case("6 decimals, 20,000 columns", 20_000, ",", |v| format!("{v:.6}")),
+    case("quoted, 100 columns", 100, ",", |v| format!("\"{v:.6}\"")),
+    case("decimal commas, 100 columns", 100, ";", |v| format!("{v:.6}").replace('.', ",")),
+    case("17 digits with commas, 100 columns", 100, ";", |v| v.to_string().replace('.', ",")),
+    case("all like 12.345, 100 columns", 100, ",", |v| format!("{:.3}", v + 10.0)),
     Case {
-        name: "small integers, 100 columns",
-        cols: 100,
-        separator: ",",
-        cell: |v| format!("{:.0}", 20.0 * v),
-    },
-    Case { name: "6 decimals, 4 columns", cols: 4, separator: ",", cell: |v| format!("{v:.6}") },
-    Case { name: "6 decimals, 20,000 columns", cols: 20_000, separator: ",", cell: |v| format!("{v:.6}") },
-    Case { name: "quoted, 100 columns", cols: 100, separator: ",", cell: |v| format!("\"{v:.6}\"") },
-    Case {
-        name: "decimal commas, 100 columns",
-        cols: 100,
-        separator: ";",
-        cell: |v| format!("{v:.6}").replace('.', ","),
+        labelled: true,
+        ..case("times, text and gaps, 20 columns", 18, ",", |v| {
+            if v > 4.9 { "NA".into() } else { format!("{v:.4}") }
+        })
     },
 ];
 
@@ -50,10 +55,15 @@ fn generate(case: &Case, path: &Path) -> Result<usize> {
     let (mut block, mut rows) = (String::new(), 0);
     while block.len() < 1_000_000 {
         let cells: Vec<_> = (0..case.cols).map(|_| (case.cell)(random.random_range(-5.0..5.0))).collect();
+        if case.labelled {
+            block +=
+                &format!("2024-01-{:02} 10:00:00,{},", 1 + rows % 28, ["north", "south", "east"][rows % 3]);
+        }
         block += &(cells.join(case.separator) + "\n");
         rows += 1;
     }
     let mut out = BufWriter::new(File::create(path)?);
+    write!(out, "{}", if case.labelled { "time,site," } else { "" })?;
     writeln!(out, "{}", (0..case.cols).map(|j| format!("x{j}")).collect::<Vec<_>>().join(case.separator))?;
     let repeats = FILE_BYTES.div_ceil(block.len());
     (0..repeats).try_for_each(|_| out.write_all(block.as_bytes()))?;
@@ -69,17 +79,22 @@ pub(super) fn run(options: &Options) -> Result<()> {
     let mut memory = Vec::new();
     for case in CASES.iter().filter(|case| options.wants(case.name)) {
         let rows = generate(case, &path)?;
-        let load = || Data::read(&path, &ReadOptions::default())?.into_design(Selection::default());
+        let load = || {
+            let mut selection = Selection::default();
+            selection.ignore.extend(case.labelled.then(|| "time,site".into()));
+            selection.drop_missing = true;
+            Data::read(&path, &ReadOptions::default())?.into_design(selection)
+        };
         let (peak, design) = peak_memory(load);
-        let y = design?.y;
+        let Design { y, dropped_rows, .. } = design?;
         let (seconds, _) = best_time(|| load().map(|design| design.y.len()));
         let arguments = Arguments::default().value("path", &path).value("separator", case.separator);
         let theirs: Option<(f64, usize, f64, usize)> = peer.call("read_csv", &arguments)?;
-        ensure!(y.len() == rows, "{}: aladmm read {} of {rows} rows", case.name, y.len());
+        ensure!(y.len() + dropped_rows == rows, "{}: aladmm kept {} of {rows} rows", case.name, y.len());
         if let Some((_, their_rows, their_sum, _)) = theirs {
             let sum: f64 = y.iter().map(|value| value.abs()).sum();
             ensure!(
-                their_rows == rows && (sum - their_sum).abs() <= 1e-9 * sum,
+                their_rows == y.len() && (sum - their_sum).abs() <= 1e-9 * sum,
                 "{}: pandas differs",
                 case.name
             );

@@ -43,6 +43,7 @@ pub(super) struct Block {
     pub(super) used: usize,
     pub(super) legacy_text: bool,
     pub(super) all_finite: bool,
+    pub(super) has_either: bool,
 }
 
 impl Block {
@@ -99,6 +100,8 @@ fn parse(block: Block, bytes: &[u8], layout: &Layout, known: &[Marks], options: 
         block.values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
     }
     block.all_finite = block.values.iter().fold(true, |all, value| all & value.is_finite());
+    block.has_either = !block.all_finite
+        && block.values.iter().any(|&value| matches!(Cell::unpack(value), Cell::Either(..)));
     block
 }
 
@@ -137,10 +140,13 @@ impl Parser<'_> {
     fn record(&mut self, cursor: &mut Cursor<'_>) -> Option<(usize, usize)> {
         let (width, line) = (self.layout.width, cursor.line);
         let (mut column, mut filled) = (0, 0);
+        let either = self.layout.origin == Origin::File
+            && self.options.decimal.is_none()
+            && self.options.missing.is_empty();
         loop {
             let start = self.block.values.len();
-            let more =
-                cursor.numbers(self.plain_marks.get(column..).unwrap_or_default(), &mut self.block.values);
+            let marks = self.plain_marks.get(column..).unwrap_or_default();
+            let more = cursor.numbers(marks, either, &mut self.block.values);
             if self.block.values.len() > start {
                 column += self.block.values.len() - start;
                 filled = column;

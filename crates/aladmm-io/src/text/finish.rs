@@ -1,5 +1,6 @@
 //! What can be decided only when every row is in: the decimal mark, the footer and the kind of each column.
 
+use super::block::Marks;
 use super::spelling::{self, Spelling};
 use super::{Body, NO_ROWS, Origin, footer};
 use crate::cell::Cell;
@@ -41,7 +42,10 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     for (column, name) in table.columns.iter_mut().zip(names.into_iter().flatten()) {
         column.name = name;
     }
-    settle_decimals(&mut table, &body);
+    if body.has_either {
+        settle_either(&mut table, &body);
+    }
+    note_marks(&mut table, &body.marks);
     if body.options.skip_footer.is_none() {
         footer::trim(&mut table)?;
     }
@@ -62,46 +66,68 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
 }
 
 /// Gives each "1.234" and "1,234" its value: by the other numbers of its column, or else by those of the file.
-fn settle_decimals(table: &mut Table, body: &Body<'_>) {
+fn settle_either(table: &mut Table, body: &Body<'_>) {
     let marks = &body.marks;
     let points = marks.iter().any(|marks| marks.point.is_some());
     let commas = marks.iter().any(|marks| marks.comma.is_some());
     let width = marks.len();
     // A semicolon is the usual sign of a country with decimal commas.
-    let point_is_safe = !commas && (width == 1 || body.layout.delimiter != Delimiter::Semicolon);
-    // Beside 987, the number 1.234 is more likely the larger of the two.
-    let mut has_hundreds = vec![false; width];
-    if point_is_safe && !points && !table.all_finite && body.layout.delimiter != Delimiter::Comma {
-        for (index, value) in table.values.iter().enumerate() {
-            has_hundreds[index % width] |= (100.0..1000.0).contains(&value.abs());
+    let mut point_is_safe =
+        vec![!commas && (width == 1 || body.layout.delimiter != Delimiter::Semicolon); width];
+    if !points && body.layout.delimiter != Delimiter::Comma {
+        // Beside 987, the number 1.234 is more likely the larger of the two.
+        for row in table.values.chunks_exact(width) {
+            row.iter()
+                .zip(&mut point_is_safe)
+                .for_each(|(value, safe)| *safe &= !(100.0..1000.0).contains(&value.abs()));
         }
     }
-    let mut grouped = None;
-    for index in 0..if table.all_finite { 0 } else { table.values.len() } {
-        let Cell::Either(digits, mark) = Cell::unpack(table.values[index]) else { continue };
-        let (row, column) = (index / width, index % width);
-        let decimal = match (marks[column].point, marks[column].comma, points, commas) {
+    let decide =
+        |column: usize, mark: Decimal| match (marks[column].point, marks[column].comma, points, commas) {
             (Some(_), ..) | (None, None, true, false) => Some(Decimal::Point),
             (None, Some(_), ..) | (None, None, false, true) => Some(Decimal::Comma),
-            _ => (mark == Decimal::Point && point_is_safe && !has_hundreds[column]).then_some(Decimal::Point),
+            _ => (mark == Decimal::Point && point_is_safe[column]).then_some(Decimal::Point),
         };
-        let number = Spelling::Either(digits, mark);
-        table.values[index] = number.under(decimal.unwrap_or(mark)).unwrap_or(f64::NAN);
-        let spelt =
-            || format!("{:.3}", number.likely()).replace('.', if mark == Decimal::Point { "." } else { "," });
-        if decimal.is_none() && table.columns[column].doubt.is_none() {
-            table.columns[column].doubt = Some(format!(
-                "{}: {} is either {} or {digits}; pass --decimal point or --decimal comma",
-                table.place(row, column),
-                quote(&spelt()),
-                number.likely()
-            ));
-        } else if decimal.is_some_and(|decimal| decimal != mark) && grouped.is_none() {
-            grouped = Some(format!("read {} on {} as {digits}", quote(&spelt()), table.place(row, column)));
+    let decimals: Vec<_> =
+        (0..width).map(|j| [Decimal::Point, Decimal::Comma].map(|mark| decide(j, mark))).collect();
+    // In each column, the first whose mark is not known to be the decimal one.
+    let (mut firsts, mut all_finite) = (vec![None; width], true);
+    for (row, values) in table.values.chunks_exact_mut(width).enumerate() {
+        for (column, value) in values.iter_mut().enumerate() {
+            if let Cell::Either(digits, mark) = Cell::unpack(*value) {
+                let decimal = decimals[column][usize::from(mark == Decimal::Comma)];
+                *value = Spelling::Either(digits, mark).under(decimal.unwrap_or(mark)).unwrap_or(f64::NAN);
+                if decimal != Some(mark) {
+                    firsts[column].get_or_insert((row, digits, mark));
+                }
+            }
+            all_finite &= value.is_finite();
         }
     }
-    table.notes.extend(commas.then(|| "read commas as decimal marks".into()));
+    table.all_finite = all_finite;
+    let mut grouped = None;
+    for (column, first) in firsts.into_iter().enumerate() {
+        let Some((row, digits, mark)) = first else { continue };
+        let fraction = Spelling::Either(digits, mark).likely();
+        let spelt =
+            quote(&format!("{fraction:.3}").replace('.', if mark == Decimal::Point { "." } else { "," }));
+        if decide(column, mark).is_none() {
+            table.columns[column].doubt = Some(format!(
+                "{}: {spelt} is either {fraction} or {digits}; pass --decimal point or --decimal comma",
+                table.place(row, column)
+            ));
+        } else if grouped.is_none() {
+            grouped = Some(format!("read {spelt} on {} as {digits}", table.place(row, column)));
+        }
+    }
     table.notes.extend(grouped);
+}
+
+/// Notes decimal commas and percentages, and doubts a column that has both marks.
+fn note_marks(table: &mut Table, marks: &[Marks]) {
+    table.notes.extend(
+        marks.iter().any(|marks| marks.comma.is_some()).then(|| "read commas as decimal marks".into()),
+    );
     for (column, marks) in marks.iter().enumerate() {
         let name = || table.describe(column);
         if let (Some(point), Some(comma)) = (marks.point, marks.comma) {
@@ -135,8 +161,9 @@ fn find_kinds(table: &mut Table) {
         for (value, tally) in row.iter().zip(&mut tallies).filter(|(value, _)| value.is_nan()) {
             tally.others += 1;
             if let Cell::Text(offset) = Cell::unpack(*value) {
+                tally.truths +=
+                    usize::from(tally.truths == tally.texts && truth(table.texts.get(offset)).is_some());
                 tally.texts += 1;
-                tally.truths += usize::from(truth(table.texts.get(offset)).is_some());
             }
         }
     }

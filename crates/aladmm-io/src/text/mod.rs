@@ -131,6 +131,7 @@ struct Body<'a> {
     open_record: Vec<u8>,
     legacy_text: bool,
     all_finite: bool,
+    has_either: bool,
 }
 
 impl<'a> Body<'a> {
@@ -149,6 +150,7 @@ impl<'a> Body<'a> {
             open_record: Vec::new(),
             legacy_text: false,
             all_finite: true,
+            has_either: false,
         }
     }
 
@@ -185,6 +187,7 @@ impl<'a> Body<'a> {
         self.comments += block.comments;
         self.legacy_text |= block.legacy_text;
         self.all_finite &= block.all_finite;
+        self.has_either |= block.has_either;
         self.line += block.lines;
         self.open_record = bytes[block.used..].to_vec();
         self.check_misfits()

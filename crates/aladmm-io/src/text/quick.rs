@@ -1,7 +1,10 @@
-//! The parser for short, plain numbers, which is where the time goes in a large table.
+//! The parsers for plain numbers, which is where the time goes in a large table.
 //!
-//! Signs and lengths vary at random, so it takes eight digits at a time and does not branch on either. The next number
+//! Signs and lengths vary at random, so [`short`] takes eight digits at a time and does not branch on either. The next number
 //! waits only for this one's length, so that is found first, from one load.
+
+use super::spelling;
+use crate::cell::Cell;
 
 const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
@@ -30,7 +33,7 @@ fn value(word: u64, count: usize) -> u64 {
 ///
 /// It may stop inside a long number, so the caller checks that the cell ends there.
 #[inline(always)]
-pub(super) fn number(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
+pub(super) fn short(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
     let window = bytes.first_chunk::<32>()?;
     let sign = usize::from(window[0] == b'-');
     let [low, high] = [0, 8].map(|at| other_than_digits(word(window, at)));
@@ -54,4 +57,30 @@ pub(super) fn number(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
         number = digits as i64 as f64 / POWERS[decimals] as i64 as f64;
     }
     Some((f64::from_bits(number.to_bits() | (sign as u64) << 63), end))
+}
+
+/// Like [`short`], for any number of digits and an exponent.
+#[inline(always)]
+pub(super) fn long(bytes: &[u8], mark: u8) -> Option<(f64, usize)> {
+    let swapped;
+    let bytes = if mark == b'.' {
+        bytes
+    } else {
+        swapped =
+            bytes.first_chunk::<32>()?.map(|byte| byte ^ if byte | 2 == b'.' { b'.' ^ b',' } else { 0 });
+        &swapped
+    };
+    let (value, length) = fast_float2::parse_partial::<f64, _>(bytes).ok()?;
+    bytes[length - 1].is_ascii_digit().then_some((value, length))
+}
+
+/// A short whole number, or if `either` is set a packed [`Cell::Either`], whose mark may be a `comma` only if so told.
+pub(super) fn short_or_either(bytes: &[u8], either: bool, comma: bool) -> Option<(f64, usize)> {
+    let (whole, length) = short(bytes, None)?;
+    if !either || !(bytes[length] == b'.' || (comma && bytes[length] == b',')) {
+        return Some((whole, length));
+    }
+    let negative = whole.is_sign_negative();
+    let (digits, mark) = spelling::either(&bytes[usize::from(negative)..length + 4])?;
+    Some((Cell::Either(if negative { -digits } else { digits }, mark).pack(), length + 4))
 }

@@ -38,6 +38,10 @@ const CURRENCIES: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
 
 /// Reads a trimmed cell as a number. `scratch` saves an allocation for each cell.
 pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
+    // Words and times of day are common, and fail soonest here.
+    if text.starts_with(|c: char| c.is_ascii_alphabetic() && !matches!(c, 'i' | 'I')) || text.contains(':') {
+        return None;
+    }
     if text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',' | b'-')) && !text.ends_with('-') {
         let digits = text.strip_prefix('-');
         return unsigned(digits.unwrap_or(text).as_bytes(), digits.is_some(), scratch);
@@ -101,7 +105,7 @@ fn unsigned(text: &[u8], negative: bool, scratch: &mut Vec<u8>) -> Option<Spelli
 }
 
 /// The digits and the mark of an unsigned number that reads both as thousands and as a fraction.
-fn either(text: &[u8]) -> Option<(i32, Decimal)> {
+pub(super) fn either(text: &[u8]) -> Option<(i32, Decimal)> {
     let [whole @ .., mark, a, b, c] = text else { return None };
     let mark = match mark {
         b'.' => Decimal::Point,

@@ -104,18 +104,24 @@ impl<'a> Cursor<'a> {
 
     /// The fast path: appends cells for as long as they are plain numbers, and tells whether the record has more.
     ///
-    /// `marks` has the decimal mark of each remaining column. Where it is not known, only whole numbers are plain.
-    pub(super) fn numbers(&mut self, marks: &[Option<u8>], out: &mut Vec<f64>) -> bool {
+    /// `marks` has the decimal mark of each remaining column. Where it is not known, only whole numbers are plain, and
+    /// with `either` those like 1.234.
+    pub(super) fn numbers(&mut self, marks: &[Option<u8>], either: bool, out: &mut Vec<f64>) -> bool {
         // A copy stays in registers.
         let mut cursor = self.clone();
         // Long numbers come in company, and trying the short way first would be wasted on them.
         let (mut more, mut short) = (true, true);
         for &mark in marks {
-            let mut cell = if short { cursor.number(mark, false) } else { None };
+            let allowed = |comma: bool| mark.filter(|&mark| comma || mark != b',');
+            let mut cell =
+                if short { cursor.number(|bytes, comma| quick::short(bytes, allowed(comma))) } else { None };
             if cell.is_none() {
                 cursor.skip_padding();
                 let start = cursor.at;
-                cell = cursor.number(mark, mark == Some(b'.'));
+                cell = cursor.number(|bytes, comma| match allowed(comma) {
+                    Some(mark) => quick::long(bytes, mark),
+                    None => quick::short_or_either(bytes, either, comma),
+                });
                 short = cursor.at - start < 12;
             }
             let Some(cell) = cell else { break };
@@ -129,18 +135,14 @@ impl<'a> Cursor<'a> {
         more
     }
 
-    /// Takes the next cell if all of it, inside any quotes, is a short number or with `long` any that has a point.
+    /// Takes the next cell if `parse` reads all of it, inside any quotes. It is told whether the cell can hold a comma.
     #[inline(always)]
-    fn number(&mut self, mark: Option<u8>, long: bool) -> Option<(f64, bool)> {
+    fn number(&mut self, parse: impl FnOnce(&[u8], bool) -> Option<(f64, usize)>) -> Option<(f64, bool)> {
         let (bytes, quoted) = match self.rest() {
             [b'"', inside @ ..] => (inside, true),
             bytes => (bytes, false),
         };
-        let (value, length) = if long {
-            fast_float2::parse_partial(bytes).ok().filter(|(value, _): &(f64, _)| !value.is_nan())?
-        } else {
-            quick::number(bytes, mark.filter(|&mark| quoted || mark != self.separator))?
-        };
+        let (value, length) = parse(bytes, quoted || self.separator != b',')?;
         if quoted && bytes.get(length) != Some(&b'"') {
             return None;
         }

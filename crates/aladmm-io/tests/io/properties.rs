@@ -150,10 +150,10 @@ proptest! {
 
     /// Enough rows that the fast path sees them, with every length of the whole and the fractional part.
     #[test]
-    fn decimals_of_any_length_are_rounded_correctly(cells in vec("-?[0-9]{1,10}(\\.[0-9]{1,10})?", 60), comma: bool) {
-        let file = format!("a\n0.5\n{}", cells.join("\n")).replace('.', if comma { "," } else { "." });
+    fn decimals_of_any_length_are_rounded_correctly(cells in vec("-?[0-9]{1,10}(\\.[0-9]{1,10})?|-?[1-9][0-9]{0,2}\\.[0-9]{3}|[0-9]\\.[0-9]{3,40}(e-[0-9]{2})?", 60), comma: bool) {
+        let file = format!("a\n{}\n0.5", cells.join("\n")).replace('.', if comma { "," } else { "." });
         let values = read_with(file, &options(|o| o.delimiter = Some(aladmm_io::Delimiter::Semicolon)))?.into_grid(&[])?.values;
-        for (value, cell) in values[1..].iter().zip(&cells) {
+        for (value, cell) in values.iter().zip(&cells) {
             prop_assert_eq!(value.to_bits(), cell.parse::<f64>()?.to_bits(), "{}", cell);
         }
     }
