@@ -154,14 +154,13 @@ impl Table {
         let width = self.columns.len();
         let mut wanted = vec![false; width];
         columns.iter().for_each(|&column| wanted[column] = true);
-        for (index, _) in self.values.iter().enumerate().filter(|(_, value)| !value.is_finite()) {
-            let (row, column) = if self.column_major {
-                (index % self.rows, index / self.rows)
-            } else {
-                (index / width, index % width)
-            };
-            if wanted[column] {
-                visit(row, column)?;
+        for (outer, run) in self.values.chunks(if self.column_major { self.rows } else { width }).enumerate()
+        {
+            for (inner, value) in run.iter().enumerate() {
+                let (row, column) = if self.column_major { (inner, outer) } else { (outer, inner) };
+                if !value.is_finite() && wanted[column] {
+                    visit(row, column)?;
+                }
             }
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 use super::Origin;
 use super::layout::Layout;
+use super::quick::Mark;
 use super::spelling::{self, Spelling};
 use super::split::{Cursor, Field, is_label, starts_comment};
 use crate::cell::{Cell, Texts};
@@ -105,11 +106,17 @@ fn parse(block: Block, bytes: &[u8], layout: &Layout, known: &[Marks], options: 
     block
 }
 
-fn plain_mark(marks: &Marks, layout: &Layout, options: &ReadOptions) -> Option<u8> {
+fn plain_mark(marks: &Marks, layout: &Layout, options: &ReadOptions) -> Mark {
     let shown = marks.point.map(|_| Decimal::Point).or(marks.comma.map(|_| Decimal::Comma));
-    // In a sheet, only the cells in quotes have the author's mark.
-    let decimal = options.decimal.or(shown).filter(|_| layout.origin == Origin::File);
-    decimal.map(|decimal| if decimal == Decimal::Point { b'.' } else { b',' })
+    match options.decimal.or(shown) {
+        // In a sheet, only the cells in quotes have the author's mark.
+        _ if layout.origin == Origin::Sheet => Mark::Absent,
+        Some(Decimal::Point) => Mark::Known(b'.'),
+        Some(Decimal::Comma) => Mark::Known(b','),
+        // A code for a missing value must be compared as it is spelt.
+        None if options.missing.is_empty() => Mark::Either,
+        None => Mark::Absent,
+    }
 }
 
 struct Parser<'a> {
@@ -118,7 +125,7 @@ struct Parser<'a> {
     layout: &'a Layout,
     options: &'a ReadOptions,
     /// The decimal mark that each column is known to have.
-    plain_marks: Vec<Option<u8>>,
+    plain_marks: Vec<Mark>,
     scratch: Vec<u8>,
 }
 
@@ -140,13 +147,10 @@ impl Parser<'_> {
     fn record(&mut self, cursor: &mut Cursor<'_>) -> Option<(usize, usize)> {
         let (width, line) = (self.layout.width, cursor.line);
         let (mut column, mut filled) = (0, 0);
-        let either = self.layout.origin == Origin::File
-            && self.options.decimal.is_none()
-            && self.options.missing.is_empty();
         loop {
             let start = self.block.values.len();
             let marks = self.plain_marks.get(column..).unwrap_or_default();
-            let more = cursor.numbers(marks, either, &mut self.block.values);
+            let more = cursor.numbers(marks, &mut self.block.values);
             if self.block.values.len() > start {
                 column += self.block.values.len() - start;
                 filled = column;

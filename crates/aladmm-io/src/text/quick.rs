@@ -3,7 +3,7 @@
 //! Signs and lengths vary at random, so [`short`] takes eight digits at a time and does not branch on either. The next number
 //! waits only for this one's length, so that is found first, from one load.
 
-use super::spelling;
+use crate::Decimal;
 use crate::cell::Cell;
 
 const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
@@ -29,11 +29,22 @@ fn value(word: u64, count: usize) -> u64 {
     (fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff
 }
 
-/// The number that `bytes` start with, and its length. It has a fraction only if `mark` is given.
+/// Which marks a number may have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mark {
+    /// None, so it is whole.
+    Absent,
+    /// This byte, as its decimal mark.
+    Known(u8),
+    /// A point or a comma before three digits, which makes a packed [`Cell::Either`].
+    Either,
+}
+
+/// The number that `bytes` start with, and its length. Unless `comma` is set, a comma ends it.
 ///
 /// It may stop inside a long number, so the caller checks that the cell ends there.
 #[inline(always)]
-pub(super) fn short(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
+pub(super) fn short(bytes: &[u8], mark: Mark, comma: bool) -> Option<(f64, usize)> {
     let window = bytes.first_chunk::<32>()?;
     let sign = usize::from(window[0] == b'-');
     let [low, high] = [0, 8].map(|at| other_than_digits(word(window, at)));
@@ -45,15 +56,22 @@ pub(super) fn short(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
     }
     let whole = value(word(window, sign), count);
     let mut number = whole as i64 as f64;
-    if Some(window[end]) == mark {
+    let found = window[end];
+    if found == b'.' || (comma && found == b',') {
         let start = end + 1;
         end = (stops & (stops - 1)).trailing_zeros() as usize / 8;
         let decimals = end - start;
         if !(1..=8).contains(&decimals) {
             return None;
         }
-        // Both have at most 15 digits and so are exact as floats, and their quotient is correctly rounded.
         let digits = whole * POWERS[decimals] + value(word(window, start), decimals);
+        if mark != Mark::Known(found) {
+            let is_either = mark == Mark::Either && decimals == 3 && count <= 3 && window[sign] != b'0';
+            let decimal = if found == b'.' { Decimal::Point } else { Decimal::Comma };
+            return is_either
+                .then(|| (Cell::Either(digits as i32 * (1 - 2 * sign as i32), decimal).pack(), end));
+        }
+        // Both have at most 15 digits and so are exact as floats, and their quotient is correctly rounded.
         number = digits as i64 as f64 / POWERS[decimals] as i64 as f64;
     }
     Some((f64::from_bits(number.to_bits() | (sign as u64) << 63), end))
@@ -61,26 +79,19 @@ pub(super) fn short(bytes: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
 
 /// Like [`short`], for any number of digits and an exponent.
 #[inline(always)]
-pub(super) fn long(bytes: &[u8], mark: u8) -> Option<(f64, usize)> {
-    let swapped;
-    let bytes = if mark == b'.' {
-        bytes
-    } else {
-        swapped =
-            bytes.first_chunk::<32>()?.map(|byte| byte ^ if byte | 2 == b'.' { b'.' ^ b',' } else { 0 });
-        &swapped
+pub(super) fn long(bytes: &[u8], mark: Mark, comma: bool) -> Option<(f64, usize)> {
+    let mut swapped;
+    let bytes = match mark {
+        Mark::Known(b'.') => bytes,
+        Mark::Known(_) if comma => {
+            swapped = *bytes.first_chunk::<32>()?;
+            for byte in &mut swapped {
+                *byte ^= if matches!(*byte, b'.' | b',') { b'.' ^ b',' } else { 0 };
+            }
+            &swapped
+        }
+        _ => return short(bytes, mark, comma),
     };
     let (value, length) = fast_float2::parse_partial::<f64, _>(bytes).ok()?;
     bytes[length - 1].is_ascii_digit().then_some((value, length))
-}
-
-/// A short whole number, or if `either` is set a packed [`Cell::Either`], whose mark may be a `comma` only if so told.
-pub(super) fn short_or_either(bytes: &[u8], either: bool, comma: bool) -> Option<(f64, usize)> {
-    let (whole, length) = short(bytes, None)?;
-    if !either || !(bytes[length] == b'.' || (comma && bytes[length] == b',')) {
-        return Some((whole, length));
-    }
-    let negative = whole.is_sign_negative();
-    let (digits, mark) = spelling::either(&bytes[usize::from(negative)..length + 4])?;
-    Some((Cell::Either(if negative { -digits } else { digits }, mark).pack(), length + 4))
 }

@@ -105,7 +105,7 @@ fn unsigned(text: &[u8], negative: bool, scratch: &mut Vec<u8>) -> Option<Spelli
 }
 
 /// The digits and the mark of an unsigned number that reads both as thousands and as a fraction.
-pub(super) fn either(text: &[u8]) -> Option<(i32, Decimal)> {
+fn either(text: &[u8]) -> Option<(i32, Decimal)> {
     let [whole @ .., mark, a, b, c] = text else { return None };
     let mark = match mark {
         b'.' => Decimal::Point,

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::quick;
+use super::quick::{self, Mark};
 use crate::Delimiter;
 use crate::source::{decode, line_end, lines};
 
@@ -104,24 +104,19 @@ impl<'a> Cursor<'a> {
 
     /// The fast path: appends cells for as long as they are plain numbers, and tells whether the record has more.
     ///
-    /// `marks` has the decimal mark of each remaining column. Where it is not known, only whole numbers are plain, and
-    /// with `either` those like 1.234.
-    pub(super) fn numbers(&mut self, marks: &[Option<u8>], either: bool, out: &mut Vec<f64>) -> bool {
+    /// `marks` has an entry for each remaining column.
+    pub(super) fn numbers(&mut self, marks: &[Mark], out: &mut Vec<f64>) -> bool {
         // A copy stays in registers.
         let mut cursor = self.clone();
         // Long numbers come in company, and trying the short way first would be wasted on them.
         let (mut more, mut short) = (true, true);
         for &mark in marks {
-            let allowed = |comma: bool| mark.filter(|&mark| comma || mark != b',');
             let mut cell =
-                if short { cursor.number(|bytes, comma| quick::short(bytes, allowed(comma))) } else { None };
+                if short { cursor.number(|bytes, comma| quick::short(bytes, mark, comma)) } else { None };
             if cell.is_none() {
                 cursor.skip_padding();
                 let start = cursor.at;
-                cell = cursor.number(|bytes, comma| match allowed(comma) {
-                    Some(mark) => quick::long(bytes, mark),
-                    None => quick::short_or_either(bytes, either, comma),
-                });
+                cell = cursor.number(|bytes, comma| quick::long(bytes, mark, comma));
                 short = cursor.at - start < 12;
             }
             let Some(cell) = cell else { break };
