@@ -28,7 +28,7 @@ pub(crate) struct Input {
 impl Input {
     pub(crate) fn of(data: &Data) -> Self {
         let (file, format) = (data.name().into(), data.format());
-        Self { file, format, rows: data.rows(), columns: data.cols(), notes: data.notes() }
+        Self { file, format, rows: data.rows(), columns: data.cols(), notes: data.notes().to_vec() }
     }
 
     pub(crate) fn of_path(

@@ -19,6 +19,7 @@ use crate::table::{Kind, Table, kept_rows};
 pub struct Data {
     pub(crate) name: String,
     format: &'static str,
+    notes: Vec<String>,
     pub(crate) content: Content,
 }
 
@@ -104,9 +105,16 @@ impl Data {
     }
 
     fn parse(source: Result<Source>, name: String, options: &ReadOptions) -> Result<Self> {
-        let (format, content) =
+        let (format, mut content) =
             source.and_then(|source| formats::read(source, options)).map_err(|e| e.within(&name))?;
-        Ok(Self { name, format, content })
+        let mut notes = match &mut content {
+            Content::Table(table) => std::mem::take(&mut table.notes),
+            Content::Sparse(entries) => {
+                Vec::from_iter(entries.zero_based.then(|| "the indices start at 0".into()))
+            }
+        };
+        notes.extend(format.idle_flags(options).map(|flag| format!("{flag} has no effect on this format")));
+        Ok(Self { name, format: format.name(), notes, content })
     }
 
     /// The file's name in messages.
@@ -114,7 +122,7 @@ impl Data {
         &self.name
     }
 
-    /// The format, as a word for people.
+    /// The format: `table`, `workbook`, `.npy`, `LIBSVM` or `Matrix Market`.
     pub fn format(&self) -> &'static str {
         self.format
     }
@@ -136,12 +144,8 @@ impl Data {
     }
 
     /// What was skipped or taken for granted while reading, a sentence for each.
-    pub fn notes(&self) -> Vec<String> {
-        match &self.content {
-            Content::Table(table) => table.notes.clone(),
-            Content::Sparse(entries) if entries.zero_based => vec!["the indices start at 0".into()],
-            Content::Sparse(_) => Vec::new(),
-        }
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// The first column of dates, or else the row labels or a first column of distinct texts.

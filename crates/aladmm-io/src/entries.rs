@@ -38,6 +38,10 @@ impl Entries {
             .map(|at| (self.row_indices[at] as usize, self.column_indices[at] as usize, self.values[at]))
     }
 
+    pub(crate) fn values_and_labels(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.values.iter_mut().chain(self.labels.iter_mut().flatten())
+    }
+
     /// Makes indices that start at 1 start at 0.
     pub(crate) fn count_columns_from_zero(&mut self) {
         self.column_indices.iter_mut().for_each(|column| *column -= 1);

@@ -1,5 +1,6 @@
 //! A fitted linear model as it is stored, and its use on new data.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -11,6 +12,7 @@ use crate::formats::Content;
 use crate::names::Names;
 use crate::source::Source;
 use crate::table::Table;
+use crate::text::spelling;
 use crate::{Columns, Data, limits};
 
 /// The newest format that this version reads, and the one that it writes.
@@ -179,9 +181,24 @@ impl Model {
         Ok(found)
     }
 
+    /// Whether the first row is the model's names. Wavelengths above a row or two cannot be told from data otherwise.
+    fn is_row_of_names(&self, table: &Table, places: &[usize]) -> bool {
+        let (columns, mut scratch) = (self.columns(), Vec::new());
+        let first: HashSet<u64> = places.iter().map(|&place| table.value(0, place).to_bits()).collect();
+        let is_there = |column: usize| {
+            let name = spelling::number(&columns.name(column), &mut scratch);
+            name.is_some_and(|name| first.contains(&name.likely().to_bits()))
+        };
+        // A few small numbers may be data by chance.
+        columns.used().nth(2).is_some() && columns.used().all(is_there)
+    }
+
     fn predict_table(&self, table: &Table, drop_missing: bool) -> Result<Predictions> {
         let (columns, places) = (self.columns(), table.data_columns());
         let mut notes = Vec::new();
+        if !table.named && self.is_row_of_names(table, &places) {
+            refuse!("{} {} holds the model's column names; pass --header", table.row_noun, table.line(0));
+        }
         let by_name = table.named.then(|| self.match_names(&table.names()));
         let found = match by_name {
             Some(found) if found.is_ok() || columns.names.is_some() => found?,
@@ -261,7 +278,9 @@ fn level(table: &Table, row: usize, place: usize, levels: &[String]) -> Result<O
         return Ok(find(table.texts.get(offset)));
     }
     let Some(text) = table.text(row, place) else { return Ok(None) };
-    find(&text).map(Some).ok_or_else(|| {
+    // Likewise "true", where the fitted file had a third word beside it.
+    let as_word = || levels.iter().position(|level| spelling::truth(level) == Some(text == "1"));
+    find(&text).or_else(|| as_word().filter(|_| table.columns[place].had_truths)).map(Some).ok_or_else(|| {
         let known = quote_some(levels.iter());
         table.error(
             row,

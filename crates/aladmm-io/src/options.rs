@@ -53,3 +53,10 @@ pub struct ReadOptions {
     /// How many threads may parse a table.
     pub threads: Threads,
 }
+
+impl ReadOptions {
+    /// The spellings of a missing value that are numbers.
+    pub(crate) fn missing_codes(&self) -> impl Iterator<Item = f64> {
+        self.missing.iter().filter_map(|word| word.parse().ok())
+    }
+}

@@ -19,6 +19,7 @@ const KEYS: [&str; 5] = ["A", "B", "rhs", "f", "g"];
 const MATRIX_KEYS: [&str; 2] = ["P", "C"];
 
 /// A problem file, with everything that it names read in.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct ProblemFile {
     /// The problem.

@@ -23,6 +23,8 @@ pub(crate) struct Column {
     pub(crate) kind: Kind,
     /// Row labels or an empty margin: neither data nor counted when columns go by number.
     pub(crate) aside: bool,
+    /// Whether its 1 and 0 stand for true and false.
+    pub(crate) had_truths: bool,
     /// Why its numbers cannot be trusted. It matters only if the column is used.
     pub(crate) doubt: Option<String>,
 }

@@ -97,7 +97,7 @@ fn parse(block: Block, bytes: &[u8], layout: &Layout, known: &[Marks], options: 
         (parser.block.used, parser.block.lines) = (cursor.at, cursor.line);
     }
     let mut block = parser.block;
-    for code in options.missing.iter().filter_map(|word| word.parse::<f64>().ok()) {
+    for code in options.missing_codes() {
         block.values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
     }
     block.all_finite = block.values.iter().fold(true, |all, value| all & value.is_finite());

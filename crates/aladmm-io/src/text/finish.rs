@@ -1,7 +1,7 @@
 //! What can be decided only when every row is in: the decimal mark, the footer and the kind of each column.
 
 use super::block::Marks;
-use super::spelling::{self, Spelling};
+use super::spelling::{self, Spelling, truth};
 use super::{Body, NO_ROWS, Origin, footer};
 use crate::cell::Cell;
 use crate::error::{Result, counted, quote, refuse};
@@ -150,11 +150,6 @@ fn find_kinds(table: &mut Table) {
         texts: usize,
         truths: usize,
     }
-    let truth = |text: &str| {
-        [["false", "falsch", "faux"], ["true", "wahr", "vrai"]]
-            .iter()
-            .position(|words| spelling::is_among(text, words))
-    };
     let width = table.columns.len();
     let mut tallies = vec![Tally::default(); width];
     for row in table.values.chunks_exact(width) {
@@ -176,8 +171,10 @@ fn find_kinds(table: &mut Table) {
         table.columns[column].kind = if tally.texts == 0 {
             if numbers == 0 { Kind::Empty } else { Kind::Numbers }
         } else if tally.truths == tally.texts {
-            let values: Vec<_> = texts.map(|(row, text)| (row, f64::from(truth(text) == Some(1)))).collect();
+            let values: Vec<_> =
+                texts.map(|(row, text)| (row, f64::from(truth(text) == Some(true)))).collect();
             values.into_iter().for_each(|(row, value)| table.values[row * width + column] = value);
+            table.columns[column].had_truths = true;
             table.notes.push(format!("read true and false in {} as 1 and 0", table.describe(column)));
             Kind::Numbers
         } else if numbers >= tally.texts || is_one_word_among_fractions(table, column, texts.clone()) {

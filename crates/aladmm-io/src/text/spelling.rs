@@ -176,6 +176,11 @@ pub(crate) fn is_among(text: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
+pub(crate) fn truth(text: &str) -> Option<bool> {
+    let is_true = is_among(text, &["true", "wahr", "vrai"]);
+    (is_true || is_among(text, &["false", "falsch", "faux"])).then_some(is_true)
+}
+
 /// Whether the text means a missing value wherever it stands.
 pub(crate) fn is_missing(text: &str) -> bool {
     // Sodium is "Na", so the case matters here.

@@ -91,6 +91,19 @@ fn npy_has_the_usual_types_in_either_order() {
 }
 
 #[test]
+fn no_format_passes_over_a_flag_in_silence() {
+    let coded = crate::options(|options| (options.missing, options.skip_rows) = (vec!["-99.9".into()], 1));
+    let array = npy("<f4", false, "(2,)", &[-99.9f32, 5.0].map(f32::to_le_bytes).concat());
+    let listed = b"%%MatrixMarket matrix coordinate real general\n2 1 2\n1 1 -99.9\n2 1 5\n".to_vec();
+    for file in [array, listed, b"1 1:-99.9\n1 1:5\n".to_vec()] {
+        let data = crate::read_with(file, &coded).unwrap();
+        assert_eq!(data.notes(), ["--skip-rows has no effect on this format"]);
+        let values = data.into_grid(&[]).unwrap().values;
+        assert!(values[0].is_nan() && values[1] == 5.0);
+    }
+}
+
+#[test]
 fn npy_faults_are_named() {
     assert_refused(read(npy("<c16", false, "(1,)", &[0; 16])), &["complex"]);
     assert_refused(read(npy("|O", false, "(1,)", &[0; 8])), &["not supported"]);

@@ -55,3 +55,17 @@ fn libsvm_data_counts_as_the_fitted_file_did() {
     assert_eq!(predict(model("1 1:1 3:1\n"), "1,2,3\n").unwrap(), [321.0]);
     assert_refused(predict(model("1 1:1 3:1\n"), "0 0:2\n"), &["start at 0"]);
 }
+
+#[test]
+fn a_few_new_rows_are_read_as_the_fitted_file_was() {
+    let predict = |fitted, file| {
+        let columns = design(fitted, |selection| selection.one_hot = true).unwrap().columns;
+        Model::new(columns, vec![1.0, 10.0, 100.0], 0.0, 0.1, 1.0)?.predict(read(file)?, None, false)
+    };
+    let answers = "answer,y\ntrue,1\nfalse,2\nmaybe,3\n";
+    assert_eq!(predict(answers, "answer\ntrue\nfalse\n").unwrap().values, [100.0, 1.0]);
+    assert_refused(predict(answers, "answer\n1\n"), &["has not seen"]);
+    let spectra = "900,902,904,fat\n0.5,0.1,0.9,3\n0.2,0.8,0.4,6\n0.7,0.3,0.1,2\n";
+    assert_refused(predict(spectra, "900,902,904\n0.5,0.25,0.125\n"), &["line 1", "--header"]);
+    assert_eq!(predict(spectra, "0.5,0.25,0.125\n").unwrap().values, [15.5]);
+}
