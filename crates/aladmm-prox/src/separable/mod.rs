@@ -15,6 +15,8 @@ pub use kinds::{Bounds, ElasticNet, Hinge, Huber, L1, Linear, Logistic, Poisson,
 
 /// Entries in one run of the vectorised loop: few enough that the spread-out parameters stay in the first cache.
 const RUN: usize = 256;
+/// Below this many entries, spreading the parameters out costs more than the vectorised loop saves.
+const SHORT: usize = 48;
 /// Entries of a closed-form prox that are worth waking a thread for.
 const WORK_PER_THREAD: usize = 1 << 16;
 /// A slope this close to the end of its range counts as at that end.
@@ -168,6 +170,12 @@ impl<T: Term> Separable<T> {
     /// The prox of the entries from `offset` on.
     fn prox_from(&self, offset: usize, v: &[f64], step: Entries<'_>, out: &mut [f64]) {
         let end = offset + out.len();
+        if out.len() < SHORT {
+            return (offset..end).zip(out).for_each(|(i, out)| {
+                let (lower, upper) = self.bounds(i);
+                *out = clamp(T::prox(self.entry(i), v[i], step.at(i)), lower, upper);
+            });
+        }
         let v = &v[offset..end];
         let parameters =
             [&self.weight, &self.center, &self.own, &self.lower, &self.upper].map(Values::entries);
