@@ -24,11 +24,3 @@ pub use denoise::{Denoised, TvDenoiser};
 pub use rpca::{Decomposition, RobustPca};
 pub use run::Summary;
 pub use trend::{Trend, TrendFilter};
-
-macro_rules! k {
-    ($name:literal, $default:expr) => {{
-        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *VALUE.get_or_init(|| std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default))
-    }};
-}
-use k;

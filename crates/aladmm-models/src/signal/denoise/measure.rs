@@ -121,13 +121,6 @@ impl<'a> Plane<'a> {
         let mut assessment =
             Assessment::from_gap(objective * self.unit * self.unit, gap / self.divisor(objective));
         assessment.dual_residual = mismatch / (2.0 * self.flat_loss).sqrt();
-        if crate::signal::k!("V", 0.0) > 0.0 {
-            eprintln!(
-                "gap {:.1e} of which dual {:.1e}",
-                assessment.error,
-                0.5 * mismatch * mismatch / objective
-            );
-        }
         assessment
     }
 
@@ -154,15 +147,6 @@ impl<'a> Plane<'a> {
         assessment.dual_residual = mismatch / pull.sqrt();
         let excess = excess / self.divisor(loss + penalty);
         assessment.error = if assessment.dual_residual > excess { assessment.dual_residual } else { excess };
-        if crate::signal::k!("V", 0.0) > 0.0 {
-            eprintln!(
-                "obj {:.9e} excess {:.1e} drift {:.1e} dual {:.1e}",
-                assessment.objective,
-                excess,
-                mismatch * distance / (loss + penalty),
-                assessment.dual_residual
-            );
-        }
         assessment
     }
 

@@ -23,6 +23,8 @@ use super::passes::{totals, update};
 use super::run::{Advice, Run, Summary};
 use crate::Error;
 
+const RELAXATION: f64 = 1.7;
+
 /// Minimises ½‖k ∗ u − image‖² + weight × TV(u), where k is a blur or else nothing.
 ///
 /// TV(u) is the sum over the pixels of the length of the [`Gradient`]. The channels of a colour image are independent,
@@ -197,7 +199,7 @@ fn restore(
     let problem = Problem::new(plane.variation, Fidelity::new(plane)?, minus, gradient, rhs)
         .map_err(aladmm_solver::Error::from)?;
     let advice = Advice::default();
-    let mut builder = Solver::builder(problem, run.solver_settings(beta, super::k!("DS", 1.7)));
+    let mut builder = Solver::builder(problem, run.solver_settings(beta, RELAXATION));
     if run.has_exact_steps() {
         builder = builder.y_step(ExactStep::new(plane, gradient)?);
     }

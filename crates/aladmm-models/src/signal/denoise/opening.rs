@@ -7,12 +7,18 @@
 use aladmm_solver::{Assessment, Status};
 
 use super::measure::Plane;
-use crate::signal::k;
 use crate::signal::passes::{PIECE, clamp, vectorised};
 use crate::signal::run::Run;
 
 /// A bound on ‖∇ᵀ∇‖.
 const GRADIENT_SQUARE: f64 = 8.0;
+/// How fast the penalty grows. The theory allows up to 2, and this took the fewest steps on photos.
+const ACCELERATION: f64 = 0.75;
+/// These cost about as much as a whole solve by exact steps.
+const MOST_STEPS: usize = 3000;
+/// The weights, for a channel of size one, that single precision can hold and that leave flat regions small enough
+/// for local steps.
+const WEIGHTS: std::ops::Range<f64> = 1e-8..50.0;
 
 pub(super) struct Opening<'a> {
     plane: &'a Plane<'a>,
@@ -41,9 +47,8 @@ struct Pass {
 }
 
 impl<'a> Opening<'a> {
-    /// Whether single precision can hold the weight, and the flat regions will be small enough for local steps.
     pub(super) fn suits(plane: &Plane<'_>) -> bool {
-        plane.blur.is_none() && (1e-8..k!("OW", 30.0)).contains(&plane.variation.weight)
+        plane.blur.is_none() && WEIGHTS.contains(&plane.variation.weight)
     }
 
     pub(super) fn new(plane: &'a Plane<'a>) -> Self {
@@ -52,7 +57,7 @@ impl<'a> Opening<'a> {
         let band = height.div_ceil(plane.threads.count().min(size.div_ceil(PIECE)));
         let seams = vec![0.0; height.div_ceil(band) * (width + 1)];
         let (pixels, multiplier, lines) = (observed.clone(), vec![0.0; 2 * size], seams.repeat(2));
-        Self { plane, observed, pixels, multiplier, step: k!("OT", 1.0), band, seams, lines }
+        Self { plane, observed, pixels, multiplier, step: 1.0, band, seams, lines }
     }
 
     pub(super) fn pixels(&self) -> Vec<f64> {
@@ -65,7 +70,7 @@ impl<'a> Opening<'a> {
 
     /// The penalty for exact steps from here.
     pub(super) fn penalty(&self) -> f64 {
-        k!("OB", 1.0) / (GRADIENT_SQUARE * self.step)
+        1.0 / (GRADIENT_SQUARE * self.step)
     }
 
     /// Steps until the fit has ended, with a status, or until exact steps would do better.
@@ -87,11 +92,8 @@ impl<'a> Opening<'a> {
             let has_slowed = latest.is_some_and(|(earlier, then)| {
                 assessment.error < 1e-5 && assessment.error * steps as f64 > earlier.error * then as f64
             });
-            if has_slowed || steps >= k!("ON", 3000.0) as usize || shortfall.is_nan() {
+            if has_slowed || steps >= MOST_STEPS || shortfall.is_nan() {
                 return (assessment, None);
-            }
-            if k!("V", 0.0) > 0.0 {
-                eprint!("{steps} ");
             }
             latest = Some((assessment, steps));
             due = (steps as f64 * shortfall.powf(0.33).clamp(1.05, 2.0)) as usize + 2;
@@ -100,7 +102,7 @@ impl<'a> Opening<'a> {
 
     fn advance(&mut self) {
         let Self { plane, observed, pixels, multiplier, step, band, seams, lines } = self;
-        let momentum = 1.0 / (1.0 + k!("OG", 0.9) * *step).sqrt();
+        let momentum = 1.0 / (1.0 + ACCELERATION * *step).sqrt();
         let pass = Pass {
             share: (*step / (1.0 + *step)) as f32,
             momentum: momentum as f32,

@@ -10,9 +10,15 @@ use super::blur::Blur;
 use super::measure::Plane;
 use super::spectrum::{Spectrum, Weights};
 use crate::Error;
-use crate::signal::k;
 use crate::signal::passes::{totals, update};
 use crate::signal::run::lock;
+
+/// The share of its first residual that an iterative solve may leave. Each starts from the last one's solution, so
+/// the errors shrink with the steps of ADMM.
+const STEP_ACCURACY: f64 = 0.25;
+const PROX_ACCURACY: f64 = 0.01;
+/// The most steps of conjugate gradients for each factor e of that accuracy.
+const STEPS_PER_FOLD: f64 = 6.0;
 
 struct System<'a> {
     plane: &'a Plane<'a>,
@@ -72,7 +78,7 @@ impl<'a> System<'a> {
         multiply(solution, image, other);
         update(threads, residual, [image], |rhs, [image]| rhs - image);
         let (goal, mut alignment) = (accuracy * accuracy * dot(residual, residual), f64::INFINITY);
-        for _ in 0..(k!("DI", 6.0) * -accuracy.ln()) as usize {
+        for _ in 0..(STEPS_PER_FOLD * -accuracy.ln()) as usize {
             other.copy_from_slice(residual);
             spectrum.solve(weights, other, threads);
             let previous = std::mem::replace(&mut alignment, dot(other, residual));
@@ -85,9 +91,6 @@ impl<'a> System<'a> {
             }
             update(threads, solution, [direction], move |value, [direction]| value + length * direction);
             update(threads, residual, [image], move |value, [image]| value - length * image);
-            if k!("V", 0.0) > 0.0 {
-                eprint!(".");
-            }
             if dot(residual, residual) <= goal {
                 break;
             }
@@ -122,7 +125,7 @@ impl Function for Fidelity<'_> {
             });
         }
         out.copy_from_slice(v);
-        lock(&self.1).solve(Weights { smoothing: 0.0, shift }, shift, out, 1e-2, threads);
+        lock(&self.1).solve(Weights { smoothing: 0.0, shift }, shift, out, PROX_ACCURACY, threads);
     }
 
     fn size(&self) -> Option<usize> {
@@ -149,7 +152,7 @@ impl Subproblem for ExactStep<'_> {
 
     fn solve(&mut self, target: &mut [f64], _: &[f64], y: &mut [f64], image: &mut [f64], threads: Threads) {
         self.system.gradient.apply_adjoint(target, y, threads);
-        self.system.solve(Weights { smoothing: self.beta, shift: 0.0 }, self.beta, y, k!("DA", 0.3), threads);
+        self.system.solve(Weights { smoothing: self.beta, shift: 0.0 }, self.beta, y, STEP_ACCURACY, threads);
         self.system.gradient.apply(y, image, threads);
     }
 }

@@ -3,7 +3,6 @@
 use aladmm_solver::{Assessment, Criterion, Step};
 
 use super::measure::Plane;
-use crate::signal::k;
 use crate::signal::passes::totals;
 use crate::signal::run::Advice;
 
@@ -33,11 +32,8 @@ impl<'a> Stop<'a> {
                 [(ax + by).powi(2), by * by, (by - old).powi(2), multiplier * multiplier]
             });
         let ratio = ((broken / gradient) / (moved / multiplier)).sqrt() / step.beta.at(0);
-        let haste = k!("DP", 0.6) * (40.0 / step.iteration as f64).min(1.0);
-        if k!("V", 0.0) > 0.0 {
-            eprint!("{} beta {:.2e} ratio {ratio:.2} ", step.iteration, step.beta.at(0));
-        }
-        self.advice.give((k!("DR", 2.0) * ratio).powf(haste).clamp(0.4, 3.0));
+        let haste = (24.0 / step.iteration as f64).min(0.6);
+        self.advice.give((2.0 * ratio).powf(haste).clamp(0.4, 3.0));
     }
 }
 
@@ -55,7 +51,7 @@ impl Criterion for Stop<'_> {
                 // Steps that shrink at least as 1/k² add up to at most k times this one.
                 let [moved] =
                     totals(self.plane.threads, [u, &step.before.y], |[new, old]| [(new - old).powi(2)]);
-                let distance = k!("DD", 1.0) * step.iteration as f64 * moved.sqrt();
+                let distance = step.iteration as f64 * moved.sqrt();
                 self.plane.kkt_error(blur, u, multiplier, distance, &mut self.work)
             }
         };

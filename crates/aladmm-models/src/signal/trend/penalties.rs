@@ -18,6 +18,8 @@ const FIRST_SHARE: f64 = 4.0;
 const LEAST_SHARE: f64 = 0.03;
 /// A μ that falls faster than this in a step freezes knots that are still wrong.
 const STEEPEST_FALL: f64 = 0.4;
+/// The least penalty at a knot, over λ / the mean difference. A lower one lets the step lose its digits.
+const LEAST_PENALTY: f64 = 1e-10;
 
 pub(super) struct Penalties {
     lambda: f64,
@@ -37,7 +39,8 @@ impl Schedule for Penalties {
         let Self { lambda, threads, .. } = *self;
         let iterate = [&step.after.by[..], &step.after.multiplier];
         let complementarity = move |u: f64, multiplier: f64| lambda * u.abs() + multiplier * u;
-        let [total] = totals(threads, iterate, move |[u, multiplier]| [complementarity(u, multiplier).abs()]);
+        let [total, length] =
+            totals(threads, iterate, move |[u, multiplier]| [complementarity(u, multiplier).abs(), u.abs()]);
         let mean = total / beta.len() as f64;
         if step.iteration >= LAST_STEP || !mean.is_normal() {
             return false;
@@ -45,6 +48,7 @@ impl Schedule for Penalties {
         let barrier =
             self.barrier.map_or(FIRST_SHARE * mean, |last| (STEEPEST_FALL * last).max(LEAST_SHARE * mean));
         self.barrier = Some(barrier);
+        let floor = LEAST_PENALTY * lambda * beta.len() as f64 / length;
         let per_mean = 1.0 / mean;
         update(threads, beta, iterate, move |beta, [u, multiplier]| {
             // β|z| at a knot, and minus the slack elsewhere.
@@ -53,7 +57,7 @@ impl Schedule for Penalties {
             let change = clamp(rounded * rounded / (barrier * beta), 1.0, MOST_CHANGE);
             // A difference that is no knot, and holds more than its share of the gap, is pressed harder.
             let rise = clamp(per_mean * complementarity(u, multiplier), change, MOST_CHANGE);
-            if excess > 0.0 { beta / change } else { beta * rise }
+            if excess > 0.0 { clamp(beta / change, clamp(floor, 0.0, beta), beta) } else { beta * rise }
         });
         true
     }
