@@ -1,8 +1,10 @@
 //! The project's automation: `cargo xtask --help`.
 
 mod compare;
+mod pictures;
 mod python;
 mod reproduce;
+mod scenes;
 mod shell;
 mod table;
 mod test;
@@ -19,6 +21,8 @@ enum Task {
     Reproduce(reproduce::Options),
     /// Time aladmm beside other solvers and print the ratios.
     Compare(compare::Options),
+    /// Draw the before-and-after pictures of docs/signals.md.
+    Pictures,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -26,5 +30,6 @@ fn main() -> anyhow::Result<()> {
         Task::Test => test::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Compare(options) => compare::run(&options),
+        Task::Pictures => pictures::run(),
     }
 }

@@ -12,6 +12,7 @@ mod peer;
 mod products;
 mod programs;
 mod qp;
+mod signals;
 
 use std::path::PathBuf;
 
@@ -34,6 +35,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("general", general::run),
 
     // Signals and images.
+    ("signals", signals::run),
 
     // Files.
     ("files", files::run),
