@@ -35,7 +35,7 @@ class Program:
         return sp.triu(self.p, format="csc")
 
     def conic(self) -> tuple[Any, Array, int]:
-        """Return A, b and a count, such that b - Ay is zero in that many rows and not negative in the rest."""
+        """Return A, b and a count, such that b - Ay is 0 in that many rows and at least 0 in the rest."""
         equal = self.lower == self.upper
         below, above = np.isfinite(self.lower) & ~equal, np.isfinite(self.upper) & ~equal
         rows = self.c.tocsr()

@@ -6,6 +6,7 @@ use aladmm_vi::{Assessment, Certificate, Kkt, Point, Problem};
 use crate::Settings;
 use crate::auto::Form;
 use crate::engine::Engine;
+use crate::rays::largest;
 
 /// The KKT check on the problem as the user stated it.
 pub(crate) struct Judge<'a> {
@@ -17,7 +18,7 @@ pub(crate) struct Judge<'a> {
     /// The point that was last judged.
     pub(crate) point: Point,
     pub(crate) latest: Assessment,
-    /// The largest variable and the largest multiplier so far.
+    /// The largest variable and the largest multiplier so far, in equilibrated units.
     peaks: (f64, f64),
 }
 
@@ -55,7 +56,7 @@ impl<'a> Judge<'a> {
             None => kkt.assess(&self.point),
         };
         self.latest = match verdict {
-            Ok(assessment) if assessment.error > self.tol => self.snap().unwrap_or(assessment),
+            Ok(assessment) if assessment.error > self.tol => self.snap(assessment).unwrap_or(assessment),
             Ok(assessment) => assessment,
             Err(_) => unknown(),
         };
@@ -71,31 +72,34 @@ impl<'a> Judge<'a> {
     }
 
     /// Iterates that shrink toward zero never have a small relative error, so zero itself is tried.
-    fn snap(&mut self) -> Option<Assessment> {
-        let largest = |values: &[f64]| {
-            values.iter().fold(0.0, |most: f64, value| if value.abs() > most { value.abs() } else { most })
-        };
-        let (variables, multipliers) =
-            (largest(&self.point.x).max(largest(&self.point.y)), largest(&self.point.multiplier));
-        self.peaks = (self.peaks.0.max(variables), self.peaks.1.max(multipliers));
-        let feasibility_only = self.problem.f().is_indicator() && self.problem.g().is_indicator();
-        let drop_variables = variables <= self.tol * self.peaks.0;
-        let drop_multipliers = feasibility_only || multipliers <= self.tol * self.peaks.1;
+    fn snap(&mut self, plain: Assessment) -> Option<Assessment> {
+        let Self { problem, kkt: Some(kkt), point, peaks, tol, .. } = self else { return None };
+        let (tol, scaling) = (*tol, kkt.scaling());
+        let variables = largest(&point.x, scaling.x()).max(largest(&point.y, scaling.y()));
+        let multipliers = largest(&point.multiplier, scaling.rows());
+        *peaks = (peaks.0.max(variables), peaks.1.max(multipliers));
+        let all_vanish = variables <= tol * peaks.0;
+        // Beside entries that stay, only those go whose loss the residuals cannot feel.
+        let vanished = if all_vanish { variables } else { 1e-3 * tol * variables };
+        // Multipliers may have vanished before the first check. Their residual is then as large as they are.
+        let multipliers_vanish = (problem.f().is_indicator() && problem.g().is_indicator())
+            || multipliers <= tol * peaks.1
+            || (plain.primal_residual <= tol && plain.dual_residual > 0.1);
         for (variables, multipliers) in [(false, true), (true, false), (true, true)] {
-            if (variables && !drop_variables) || (multipliers && !drop_multipliers) {
+            if !if multipliers { multipliers_vanish } else { all_vanish } {
                 continue;
             }
-            let mut candidate = self.point.clone();
+            let (mut candidate, scaling) = (point.clone(), kkt.scaling());
             if variables {
-                candidate.x.fill(0.0);
-                candidate.y.fill(0.0);
+                let entries =
+                    candidate.x.iter_mut().zip(scaling.x()).chain(candidate.y.iter_mut().zip(scaling.y()));
+                entries.filter(|(v, unit)| (**v / **unit).abs() <= vanished).for_each(|(v, _)| *v = 0.0);
             }
             if multipliers {
                 candidate.multiplier.fill(0.0);
             }
-            let tol = self.tol;
-            if let Some(assessment) = self.kkt().assess(&candidate).ok().filter(|found| found.error <= tol) {
-                self.point = candidate;
+            if let Some(assessment) = kkt.assess(&candidate).ok().filter(|found| found.error <= tol) {
+                *point = candidate;
                 return Some(assessment);
             }
         }

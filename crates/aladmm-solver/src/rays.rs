@@ -36,9 +36,6 @@ pub(crate) fn find(
     ray: &Point,
     threads: Threads,
 ) -> Option<Certificate> {
-    let largest = |v: &[f64], units: &[f64]| {
-        v.iter().zip(units).fold(0.0, |most: f64, (v, unit)| most.max((v / unit).abs()))
-    };
     let cleaned = |v: &[f64], units: &[f64], size: f64, cutoff: f64| {
         v.iter()
             .zip(units)
@@ -66,6 +63,14 @@ pub(crate) fn find(
     });
     let mut verified = infeasible.chain(unbounded).filter(|certificate| certificate.verify(problem, threads));
     verified.find(|certificate| outlasts_rounding(certificate, problem, scaling, threads))
+}
+
+/// The largest entry in these units.
+pub(crate) fn largest(v: &[f64], units: &[f64]) -> f64 {
+    v.iter()
+        .zip(units)
+        .map(|(v, unit)| (v / unit).abs())
+        .fold(0.0, |most, size| if size > most { size } else { most })
 }
 
 /// Redundant rows contradict each other if one has a 1e-17 where a zero was meant. Such a problem is solved to any

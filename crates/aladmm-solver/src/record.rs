@@ -6,6 +6,8 @@ use aladmm_vi::{Assessment, Point};
 const ROUNDING_ERROR: f64 = 1e-9;
 /// The fewest steps without progress after which a solve has stalled.
 const PATIENCE: usize = 1000;
+/// An objective that grows by this factor between two checks may be running away.
+const LEAP: f64 = 30.0;
 
 pub(crate) struct Record {
     pub(crate) latest: Option<Assessment>,
@@ -14,16 +16,25 @@ pub(crate) struct Record {
     milestone: (f64, usize),
     /// The least error at the last look for a certificate, and the step of the next.
     next_look: (f64, usize),
+    has_leapt: bool,
 }
 
 impl Record {
     pub(crate) fn new() -> Self {
-        Self { latest: None, best: None, milestone: (f64::INFINITY, 0), next_look: (f64::INFINITY, 25) }
+        Self {
+            latest: None,
+            best: None,
+            milestone: (f64::INFINITY, 0),
+            next_look: (f64::INFINITY, 25),
+            has_leapt: false,
+        }
     }
 
     /// Notes an assessment. `point` is given if it is worth a copy when it is the best so far.
     pub(crate) fn note(&mut self, assessment: Assessment, iteration: usize, point: Option<&Point>) {
-        self.latest = Some(assessment);
+        self.has_leapt = self.latest.replace(assessment).is_some_and(|earlier| {
+            assessment.error > 0.1 && assessment.objective.abs() > LEAP * earlier.objective.abs()
+        });
         if assessment.error < 0.9 * self.milestone.0 {
             self.milestone = (assessment.error, iteration);
         }
@@ -49,6 +60,11 @@ impl Record {
     pub(crate) fn has_stalled(&self, iteration: usize, at_rest: impl FnOnce() -> bool) -> bool {
         let (error, since) = self.milestone;
         iteration - since >= PATIENCE.max(since) && (error < ROUNDING_ERROR || at_rest())
+    }
+
+    /// Whether the point that was last judged may lie far out on a ray. It is true only once for each.
+    pub(crate) fn suspects_flight(&mut self) -> bool {
+        std::mem::take(&mut self.has_leapt)
     }
 
     /// Whether the step after this one should be searched for a certificate, which is when progress is slow.

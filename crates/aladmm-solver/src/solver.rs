@@ -209,11 +209,13 @@ impl<'a> Solver<'a> {
             if let Some(assessment) = assessment {
                 let own = (iteration >= KEEP_BEST_FROM && *form == Form::default()).then_some(&engine.point);
                 record.note(assessment, iteration, if uses_kkt { Some(&self.judge.point) } else { own });
-                let Assessment { objective, error, .. } = assessment;
+                let Assessment { objective, error, primal_residual, dual_residual, .. } = assessment;
                 tracing::debug!(
                     iteration,
                     objective,
                     error,
+                    primal_residual,
+                    dual_residual,
                     beta = engine.penalty.level(),
                     tau = engine.view().tau
                 );
@@ -227,7 +229,11 @@ impl<'a> Solver<'a> {
                 _ => {}
             }
             if let Some(earlier) = earlier.take() {
-                certificate = self.judge.refute(&rays::drift(engine, &earlier), form);
+                // A point that has run far is a better ray than its steps, which are lost in its rounding.
+                let rays = [&rays::drift(engine, &earlier), &engine.point];
+                certificate = rays.into_iter().find_map(|ray| self.judge.refute(ray, form));
+            } else if uses_kkt && record.suspects_flight() {
+                certificate = self.judge.refute(&engine.point, form);
             } else if uses_kkt && tuning.is_calm(engine) && record.suspects_drift(iteration) {
                 earlier = Some(engine.point.clone());
             }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use aladmm_linop::{Entries, Threads};
 
-/// Below this length, waking a thread takes longer than the pass.
-const SHORTEST_SHARE: usize = 1 << 15;
+/// Below this length, handing a piece to another thread takes longer than the pass.
+const SHORTEST_SHARE: usize = 1 << 13;
 
 /// Calls `body` on consecutive pieces of `outputs`, which have one length, with the range that each piece covers.
 #[inline]
@@ -17,27 +17,24 @@ pub(crate) fn sweep<const N: usize>(
     let length = outputs[0].len();
     match threads.count().min(length / SHORTEST_SHARE) {
         0 | 1 => body(0..length, outputs),
-        parts => split(parts, 0, outputs, &body),
+        parts => split(parts, outputs, &body),
     }
 }
 
 type Body<'b, const N: usize> = dyn Fn(Range<usize>, [&mut [f64]; N]) + Sync + 'b;
 
-fn split<const N: usize>(parts: usize, start: usize, mut outputs: [&mut [f64]; N], body: &Body<'_, N>) {
+fn split<const N: usize>(parts: usize, mut outputs: [&mut [f64]; N], body: &Body<'_, N>) {
     let length = outputs[0].len();
-    if parts == 1 {
-        return body(start..start + length, outputs);
-    }
-    let middle = length / parts * (parts / 2);
-    let tails = outputs.each_mut().map(|output| {
-        let (head, tail) = std::mem::take(output).split_at_mut(middle);
-        *output = head;
-        tail
+    let pieces = (0..parts).map(|part| {
+        let range = part * length / parts..(part + 1) * length / parts;
+        let heads = outputs.each_mut().map(|output| {
+            let (head, tail) = std::mem::take(output).split_at_mut(range.len());
+            *output = tail;
+            head
+        });
+        (range, heads)
     });
-    rayon::join(
-        || split(parts / 2, start, outputs, body),
-        || split(parts - parts / 2, start + middle, tails, body),
-    );
+    Threads::new(parts).for_each(pieces, |(range, heads)| body(range, heads));
 }
 
 /// The part of `entries` in `range`.

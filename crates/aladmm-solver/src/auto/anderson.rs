@@ -4,6 +4,7 @@ use aladmm_linop::vector::{axpy, dot};
 
 use crate::engine::Engine;
 use crate::step::Iterate;
+use crate::sweep::sum;
 
 /// The n-th extrapolation needs a residual below this × the first one / n^1.01. The allowances are summable, which is
 /// what the convergence theorem of Zhang, O'Donoghue and Boyd asks for.
@@ -103,10 +104,26 @@ impl Anderson {
                 axpy(-share, &change.by, &mut engine.after.by);
                 axpy(-share, &change.multiplier, &mut engine.after.multiplier);
             }
-            self.pending = Some(squares);
-            self.extrapolations += 1.0;
+            if self.is_ahead(engine) {
+                self.pending = Some(squares);
+                self.extrapolations += 1.0;
+            } else {
+                engine.after.copy_from(&self.last);
+            }
         }
         Some(squares.sqrt())
+    }
+
+    /// Every fixed point lies on the side to which the step points. Where the steps are all alike, their length cannot
+    /// tell a guess on the other side from a good one.
+    fn is_ahead(&self, engine: &Engine<'_>) -> bool {
+        let (new, old) = (&engine.after, &engine.before);
+        let primal = if engine.linearized().is_some() { (&new.y, &old.y) } else { (&new.by, &old.by) };
+        let along = |start: usize, (new, old): (&Vec<f64>, &Vec<f64>)| {
+            let (weights, step) = (&self.weights[start..][..new.len()], &self.residual[start..][..new.len()]);
+            sum(new.len(), |i| (new[i] - old[i]) * weights[i] * step[i])
+        };
+        along(0, primal) + along(primal.0.len(), (&new.multiplier, &old.multiplier)) >= 0.0
     }
 
     fn measure(&mut self, engine: &Engine<'_>) -> f64 {

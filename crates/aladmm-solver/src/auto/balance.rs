@@ -13,6 +13,8 @@ use crate::engine::{Engine, YStep};
 /// After this many changes the penalties stay, and the relaxed method's convergence theorem applies.
 const MOST_CHANGES: usize = 200;
 const MOST_BARRIERS: i32 = 5;
+/// A dual residual this many times the primal one shows that the level is too high, whatever the steps say.
+const LOPSIDED: f64 = 1e6;
 /// The least steps between changes.
 pub(super) const FIRST_WINDOW: usize = 10;
 const WARM_WINDOW: usize = 5;
@@ -119,7 +121,13 @@ impl Balance {
         }
         if self.changes < MOST_CHANGES {
             self.changes += 1;
-            let factor = self.level_factor(engine);
+            let mut factor = self.level_factor(engine);
+            // The steps show no dual residual where y moves in the null space of B, or where rounding has frozen it.
+            if referee.as_ref().is_some_and(|Referee { latest, tol, .. }| {
+                latest.dual_residual > tol.max(LOPSIDED * latest.primal_residual)
+            }) {
+                factor = factor.min(0.1);
+            }
             if let Some((polish, referee)) = self.polish.as_mut().zip(referee.as_mut())
                 && polish.attempt(engine, &self.units, referee)
             {

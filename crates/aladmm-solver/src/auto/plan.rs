@@ -240,9 +240,21 @@ fn natural_level(problem: &Problem<'_>, scaling: &Scaling, threads: Threads) -> 
     let ratio = slopes.value().zip(lengths.value().or(bounds.value())).map(|(slope, length)| slope / length);
     let level = match (ratio, bends.value()) {
         (Some(ratio), Some(bend)) => ratio.sqrt() * bend.sqrt(),
-        (one, other) => one.or(other).unwrap_or(1.0),
+        (one, other) => one.or(other).or_else(|| bend_at_zero(problem, scaling)).unwrap_or(1.0),
     };
     level.clamp(1e-100, 1e100)
+}
+
+/// The typical curvature at zero, which is all that a loss centred there says of its unit.
+fn bend_at_zero(problem: &Problem<'_>, scaling: &Scaling) -> Option<f64> {
+    let mut bends = Mean::default();
+    for (function, units) in [(problem.f(), scaling.x()), (problem.g(), scaling.y())] {
+        let mut curvature = vec![0.0; units.len()];
+        if function.curvature(&vec![0.0; units.len()], &mut curvature) {
+            curvature.iter().zip(units).for_each(|(bend, unit)| bends.add(bend * unit * unit));
+        }
+    }
+    bends.value()
 }
 
 /// The root mean square of the numbers that are not zero.

@@ -7,10 +7,12 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef};
 
-use super::{Budget, Cost, DENSE_PRICE, Declined, FOLDED, Factor, NEVER, Pattern, parallelism};
+use super::{Budget, Cost, DENSE_PRICE, Declined, FOLDED, Factor, NEVER, Pattern, SMALL_WORK, parallelism};
 
 /// Vectors that are scaled and multiplied at a time.
 const PANEL: usize = 256;
+/// Raises the complement's diagonal above its rounding. Twin columns would otherwise leave a pivot that is only noise.
+const LIFT: f64 = 1.0 + 1e-14;
 
 pub(super) struct DenseFactor {
     /// The rows that were not folded. Tall, they lie one after another; wide, the columns do.
@@ -21,6 +23,7 @@ pub(super) struct DenseFactor {
     cols: usize,
     /// Whether the variables are kept and the rows eliminated. If not, it is the other way round.
     tall: bool,
+    is_small: bool,
     lower: Vec<f64>,
     /// One over the diagonal of the eliminated side.
     pivots: Vec<f64>,
@@ -69,6 +72,7 @@ impl DenseFactor {
             rows,
             cols,
             tall,
+            is_small: multiplications < SMALL_WORK,
             lower,
             pivots: vec![0.0; gone],
             panel,
@@ -79,6 +83,21 @@ impl DenseFactor {
 
     fn kept(&self) -> usize {
         if self.tall { self.cols } else { self.rows }
+    }
+
+    /// Completes the Schur complement that `lower` begins with, and factorises it, a column at a time.
+    fn factorize_small(&mut self) -> bool {
+        let kept = self.kept();
+        (0..kept).all(|j| {
+            let (done, rest) = self.lower.split_at_mut(j * kept);
+            let column = &mut rest[j..kept];
+            add_tails(column, &self.entries, kept, |k| self.pivots[k].abs());
+            column[0] *= LIFT;
+            add_tails(column, done, kept, |_| -1.0);
+            let root = column[0].sqrt();
+            column.iter_mut().for_each(|entry| *entry *= 1.0 / root);
+            root > 0.0 && root.is_finite()
+        })
     }
 
     /// Splits a vector of unknowns into the side that is kept and the side that is eliminated.
@@ -102,6 +121,9 @@ impl Factor for DenseFactor {
             self.lower.copy_from_slice(&self.hessian)
         }
         own.iter().enumerate().for_each(|(j, entry)| self.lower[j * kept + j] = entry.abs());
+        if self.is_small {
+            return self.factorize_small();
+        }
         let mut lower = MatMut::from_column_major_slice_mut(&mut self.lower, kept, kept);
         for (block, pivots) in self.entries.chunks(kept * PANEL).zip(self.pivots.chunks(PANEL)) {
             for ((scaled, vector), pivot) in self.panel.chunks_mut(kept).zip(block.chunks(kept)).zip(pivots) {
@@ -112,6 +134,7 @@ impl Factor for DenseFactor {
             let (triangle, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
             matmul(lower.as_mut(), triangle, Accum::Add, left, full, right, full, 1.0, par);
         }
+        (0..kept).for_each(|j| lower[(j, j)] *= LIFT);
         let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(kept, par, Default::default()));
         cholesky_in_place(lower, Default::default(), par, MemStack::new(&mut memory), Default::default())
             .is_ok()
@@ -162,6 +185,22 @@ impl Factor for DenseFactor {
     fn cost(&self) -> Cost {
         self.cost
     }
+}
+
+/// Adds to `out` the equally long tail of each vector, times that tail's first entry and the vector's weight.
+fn add_tails(out: &mut [f64], vectors: &[f64], length: usize, weight: impl Fn(usize) -> f64) {
+    let (size, count) = (out.len(), vectors.len() / length);
+    let term = |k: usize| {
+        let tail = &vectors[(k + 1) * length - size..][..size];
+        (weight(k) * tail[0], tail)
+    };
+    for first in (0..count / 4).map(|block| 4 * block) {
+        let (a, b, c, d) = (term(first), term(first + 1), term(first + 2), term(first + 3));
+        for i in 0..size {
+            out[i] += (a.0 * a.1[i] + b.0 * b.1[i]) + (c.0 * c.1[i] + d.0 * d.1[i]);
+        }
+    }
+    (count / 4 * 4..count).map(term).for_each(|(factor, tail)| axpy(factor, tail, out));
 }
 
 /// Zeros, unless the system refuses the memory.

@@ -24,6 +24,8 @@ use crate::penalty::Penalty;
 const ANCHOR_PERIOD: usize = 20;
 /// δ for a named method, against the diagonal of MᵀβM: enough to factorise where M lacks rank.
 const LEAST_DAMPING: f64 = 1e-9;
+/// The least δ against the diagonal of P. With less, rounding can make a singular P indefinite, and the steps explode.
+const HESSIAN_ROUNDING: f64 = 1e-13;
 
 /// What a factorisation may cost.
 #[derive(Clone, Copy)]
@@ -51,6 +53,10 @@ pub(crate) struct Declined {
 pub(crate) const NEVER: Declined = Declined { work: f64::INFINITY };
 /// What a multiplication costs in a blocked dense kernel, against one in a sparse loop.
 const DENSE_PRICE: f64 = 0.06;
+
+/// Below this many multiplications, faer's blocked kernels are not used. Their first call in a process reads every
+/// core's cache sizes from the system, which takes longer than such a problem's whole solve.
+const SMALL_WORK: f64 = 1.5e5;
 
 /// Multiplications, with dense ones counted at their lower price.
 #[derive(Clone, Copy)]
@@ -223,8 +229,10 @@ impl System {
         let (beta, inverse, n) = (penalty.values(), penalty.inverse(), self.linear.len());
         for j in 0..n {
             let wanted = boost * penalty.level() * self.damping_shape[j];
-            self.damping[j] =
-                if self.hessian_is_diagonal { (wanted - self.curvature[j]).max(0.0) } else { wanted };
+            self.damping[j] = match self.hessian_is_diagonal {
+                true => (wanted - self.curvature[j]).max(0.0),
+                false => wanted.max(HESSIAN_ROUNDING * self.curvature[j]),
+            };
             self.diagonal[j] = self.curvature[j] + self.damping[j];
         }
         for single in &mut self.singles {

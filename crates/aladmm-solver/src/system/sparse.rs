@@ -9,7 +9,7 @@ use faer::sparse::linalg::amd;
 use super::simplicial::Simplicial;
 use super::supernodal::Supernodal;
 use super::triangle::Triangle;
-use super::{Budget, Cost, DENSE_PRICE, Declined, FOLDED, Factor, NEVER, Pattern, parallelism};
+use super::{Budget, Cost, DENSE_PRICE, Declined, FOLDED, Factor, NEVER, Pattern, SMALL_WORK, parallelism};
 
 /// From this many multiplications for each entry of the factor, dense blocks pay.
 const SUPERNODAL_FROM: f64 = 30.0;
@@ -65,7 +65,7 @@ impl SparseFactor {
         let flops = flops.map_err(|_| NEVER)?;
         drop((unordered, memory));
         let (fill, multiplications) = (flops.n_div + size as f64, flops.n_mult_subs_ldl);
-        let blocked = multiplications > SUPERNODAL_FROM * fill;
+        let blocked = multiplications > (SUPERNODAL_FROM * fill).max(SMALL_WORK);
         let cost = if blocked {
             Cost {
                 factor: 2.0 * DENSE_PRICE * multiplications + 15.0 * fill,

@@ -1,8 +1,8 @@
 //! `infeasible` and `unbounded` come with a proof, and are never said of a problem that has a solution.
 
 use aladmm_generators::{LassoRecipe, PlantedKind, PlantedRecipe};
-use aladmm_linop::{Identity, Operator};
-use aladmm_prox::{L1, L2Ball, Linear, SquaredL2};
+use aladmm_linop::{Dense, Identity, Operator};
+use aladmm_prox::{L1, L2Ball, Linear, Quadratic, SquaredL2};
 use aladmm_solver::{Certificate, Method, Problem, Settings, Solver, Status, Threads};
 use proptest::prelude::*;
 
@@ -85,6 +85,17 @@ fn the_solver_recovers_when_the_problem_is_mended() {
 
 proptest! {
     #![proptest_config(seeded(60))]
+
+    /// Far down the valley, the terms of the quadratic are so large that the slope looks like their rounding.
+    #[test]
+    fn a_flat_valley_that_slopes_is_unbounded(a in 0.1..3.0, b in 0.1..3.0, slope in 0.1..3.0, unit in -6..=6) {
+        let unit = 10f64.powi(unit);
+        let hessian = Dense::row_major(2, 2, [a * a, a * b, a * b, b * b].map(|entry| unit * entry).to_vec()).unwrap();
+        let g = || Quadratic::new(hessian.clone()).unwrap().with_linear(vec![0.0, -unit * slope]).unwrap();
+        for row in [(-INFINITY, [1.0, 1.0], INFINITY), (1.0, [a, b], 2.0), (0.0, [0.0, 1.0], INFINITY)] {
+            assert_proved(&program(g(), &[row]), Settings::default().with_max_iter(2000), Status::Unbounded);
+        }
+    }
 
     #[test]
     fn a_right_hand_side_out_of_reach_is_infeasible(rows in 3..30usize, cols in 3..30usize, seed in 0..1000u64) {

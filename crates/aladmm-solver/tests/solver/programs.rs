@@ -82,6 +82,14 @@ fn an_optimum_of_zero_with_multipliers_of_zero_is_solved() {
 }
 
 #[test]
+fn a_perfect_fit_is_solved_though_nothing_gives_its_slopes_a_size() {
+    let b = Dense::row_major(2, 3, vec![2.1, -0.3, 0.7, 0.4, 1.3, -0.9]).unwrap();
+    let (f, g) = (SquaredL2::new(vec![0.6, 1.4]).unwrap(), Bounds::new(-5.0, 5.0).unwrap());
+    let problem = Problem::new(f, g, Identity::scaled(2, -1.0), b, vec![0.3, -1.1]).unwrap();
+    assert_optimal(&problem, &solve(&problem, Settings::default().with_max_iter(200)), 0.0);
+}
+
+#[test]
 fn bounds_of_1e20_stand_for_none() {
     let rows = [
         (-1e20, [1.0, 2.0], 4.0),

@@ -7,7 +7,7 @@ use aladmm_linop::Threads;
 use serde::{Deserialize, Serialize};
 
 use self::residual::{Residual, larger, largest, relative};
-use self::side::Side;
+use self::side::{FARTHEST, Side, Stated};
 use crate::{Error, Point, Problem, Scaling};
 
 /// Where the sums in a residual cancel, this share of their terms is the least size that it is compared with.
@@ -63,6 +63,7 @@ pub struct Kkt<'a> {
     y: Side,
     /// The largest number that each row states, in equilibrated units.
     stated: Vec<f64>,
+    most_stated: Stated,
     ax: Vec<f64>,
     by: Vec<f64>,
 }
@@ -84,6 +85,10 @@ impl<'a> Kkt<'a> {
                 *stated = larger(*stated, diagonal.at(i).abs() * size * scaling.rows()[i]);
             }
         }
+        let most_stated = Stated {
+            length: largest(stated.iter().copied()).max(x.point).max(y.point),
+            slope: x.steepest.max(y.steepest),
+        };
         Self {
             problem: problem.clone(),
             scaling,
@@ -91,6 +96,7 @@ impl<'a> Kkt<'a> {
             x,
             y,
             stated,
+            most_stated,
             ax: vec![0.0; rows],
             by: vec![0.0; rows],
         }
@@ -134,10 +140,12 @@ impl<'a> Kkt<'a> {
         problem.a().apply(&point.x, &mut self.ax, threads);
         problem.a().apply_adjoint(&point.multiplier, &mut self.x.pull, threads);
 
-        let quotients = |v: &[f64], units: &[f64]| largest(v.iter().zip(units).map(|(v, unit)| v / unit));
-        let variables = quotients(&point.x, scaling.x()).max(quotients(&point.y, scaling.y()));
-        let variables = variables.max(self.x.point).max(self.y.point);
-        let multipliers = quotients(&point.multiplier, scaling.rows());
+        let x = self.x.largest_entries(&point.x, scaling.x());
+        let y = self.y.largest_entries(&point.y, scaling.y());
+        let held = x.0.max(y.0).max(self.x.point).max(self.y.point);
+        // Free entries can drift where their columns cancel, and must not loosen the test by it.
+        let variables = held.max(x.1.max(y.1).min(FARTHEST * held.max(self.most_stated.length)));
+        let multipliers = largest(point.multiplier.iter().zip(scaling.rows()).map(|(v, unit)| v / unit));
 
         let (mut primal, mut worst_row) = (Residual::default(), 0.0);
         for (i, (&rhs, &unit)) in problem.rhs().iter().zip(scaling.rows()).enumerate() {
@@ -154,13 +162,13 @@ impl<'a> Kkt<'a> {
 
         let ratio = if variables > 0.0 { variables } else { 1.0 } / multipliers.max(1e-100);
         let step = PROBE_STEP * ratio.clamp(1e-100, 1e100);
-        let f = self.x.judge(&**problem.f(), &point.x, scaling.x(), step, threads);
-        let g = self.y.judge(&**problem.g(), &point.y, scaling.y(), step, threads);
+        let f = self.x.judge(&**problem.f(), &point.x, scaling.x(), step, self.most_stated, threads);
+        let g = self.y.judge(&**problem.g(), &point.y, scaling.y(), step, self.most_stated, threads);
 
         // Multipliers can grow along a direction that changes nothing, so the objective's own slopes set the floor.
         // They are averaged by the entries' sizes, so that a huge weight on an entry at zero loosens nothing.
         let terms = f.terms + g.terms;
-        let steepest = self.x.steepest.max(self.y.steepest);
+        let steepest = self.most_stated.slope;
         let capped_multipliers = if steepest > 0.0 { multipliers.min(steepest) } else { multipliers };
         let slopes = relative(terms, f.length + g.length);
         let slopes = if steepest > 0.0 {

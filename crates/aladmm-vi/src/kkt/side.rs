@@ -6,6 +6,16 @@ use aladmm_prox::Function;
 use super::residual::{Residual, larger, largest};
 use crate::scaling::hessian_diagonal;
 
+/// What can grow without changing anything counts up to this many times the size that the rest gives it.
+pub(super) const FARTHEST: f64 = 1e3;
+
+/// The largest length and the largest slope that a problem states, in equilibrated units.
+#[derive(Clone, Copy)]
+pub(super) struct Stated {
+    pub(super) length: f64,
+    pub(super) slope: f64,
+}
+
 /// What is kept for one of the two functions.
 pub(super) struct Side {
     /// Mᵀλ, which should be a subgradient.
@@ -64,12 +74,22 @@ impl Side {
         }
     }
 
+    /// The largest entry of `v` in these units, among those that the function depends on, and among the free ones.
+    pub(super) fn largest_entries(&self, v: &[f64], units: &[f64]) -> (f64, f64) {
+        let sizes = v.iter().zip(units).map(|(v, unit)| (v / unit).abs());
+        let Some(curvature) = &self.curvature else { return (largest(sizes), 0.0) };
+        sizes.zip(curvature).zip(&self.slope).fold((0.0, 0.0), |(held, free), ((size, &bend), &slope)| {
+            if bend == 0.0 && slope == 0.0 { (held, larger(size, free)) } else { (larger(size, held), free) }
+        })
+    }
+
     pub(super) fn judge(
         &mut self,
         function: &dyn Function,
         v: &[f64],
         units: &[f64],
         step: f64,
+        stated: Stated,
         threads: Threads,
     ) -> Verdict {
         let mut verdict = Verdict {
@@ -87,13 +107,20 @@ impl Side {
             form.hessian.apply(v, &mut self.moved, threads);
             for j in 0..v.len() {
                 let gradient = self.moved[j] + form.linear[j];
+                // Far down a flat valley, huge terms that cancel would hide the slope that leads there. So they count
+                // as a size only up to a point, and beyond it their rounding counts as an error.
+                let term = curvature[j] * v[j].abs();
+                let most =
+                    FARTHEST * larger(curvature[j] * stated.length * units[j], stated.slope / units[j]);
+                let beyond = if stated.slope > 0.0 { larger(term - most, 0.0) } else { 0.0 };
+                let residual = gradient - self.pull[j];
                 verdict.dual.add(
-                    gradient - self.pull[j],
+                    residual + (f64::EPSILON * beyond).copysign(residual),
                     larger(gradient.abs(), self.pull[j].abs()),
                     units[j],
                     v[j],
                 );
-                verdict.terms += 0.5 * curvature[j] * v[j] * v[j];
+                verdict.terms += 0.5 * if beyond > 0.0 { most } else { term } * v[j].abs();
             }
             return verdict;
         }
