@@ -130,3 +130,13 @@ fn a_malformed_problem_is_refused_by_name() {
     assert_eq!(refusal(1, 1.0, 2, &[INFINITY]), "entry 1 of rhs is not a finite number");
     assert!(refusal(1, 1.0, 2, &[]).starts_with("rhs has 0 entries"));
 }
+
+#[test]
+fn drifting_where_twin_columns_cancel_hides_no_violation() {
+    let problem = slack(Bounds::new(1.0, 1.0).unwrap(), Linear::new(0.0).unwrap(), &[1.0, 1.0]);
+    for far in [0.0, 1e6, 1e14] {
+        let at = |sum: f64| Point { x: vec![1.0], y: vec![far + sum, -far], multiplier: vec![0.0] };
+        assert_eq!(error(&problem, &at(1.0)), 0.0);
+        assert!(error(&problem, &at(1.5)) > 0.1, "{far}");
+    }
+}
