@@ -6,7 +6,7 @@
 use crate::Decimal;
 use crate::cell::Cell;
 
-const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
+const POWERS: [f64; 9] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 #[inline(always)]
@@ -54,17 +54,21 @@ pub(super) fn short(bytes: &[u8], mark: Mark, comma: bool) -> Option<(f64, usize
     if !(1..=8).contains(&count) {
         return None;
     }
-    let whole = value(word(window, sign), count);
-    let mut number = whole as i64 as f64;
-    let found = window[end];
-    if found == b'.' || (comma && found == b',') {
+    let (first, found) = (word(window, sign), window[end]);
+    let number = if found == b'.' || (comma && found == b',') {
         let start = end + 1;
         end = (stops & (stops - 1)).trailing_zeros() as usize / 8;
         let decimals = end - start;
         if !(1..=8).contains(&decimals) {
             return None;
         }
-        let digits = whole * POWERS[decimals] + value(word(window, start), decimals);
+        let digits = if count + decimals <= 8 {
+            // Without the mark, all digits fit in one word.
+            let fraction = u64::MAX << (8 * count);
+            value(first & !fraction | word(window, sign + 1) & fraction, count + decimals)
+        } else {
+            value(first, count) * POWERS[decimals] as i64 as u64 + value(word(window, start), decimals)
+        };
         if mark != Mark::Known(found) {
             let is_either = mark == Mark::Either && decimals == 3 && count <= 3 && window[sign] != b'0';
             let decimal = if found == b'.' { Decimal::Point } else { Decimal::Comma };
@@ -72,8 +76,10 @@ pub(super) fn short(bytes: &[u8], mark: Mark, comma: bool) -> Option<(f64, usize
                 .then(|| (Cell::Either(digits as i32 * (1 - 2 * sign as i32), decimal).pack(), end));
         }
         // Both have at most 15 digits and so are exact as floats, and their quotient is correctly rounded.
-        number = digits as i64 as f64 / POWERS[decimals] as i64 as f64;
-    }
+        digits as i64 as f64 / POWERS[decimals]
+    } else {
+        value(first, count) as i64 as f64
+    };
     Some((f64::from_bits(number.to_bits() | (sign as u64) << 63), end))
 }
 
