@@ -1,6 +1,5 @@
 //! Flags that several commands share.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use aladmm_io::{Decimal, Delimiter, ReadOptions};
@@ -38,7 +37,7 @@ pub(crate) struct Common {
     #[arg(long, value_name = "N", help_heading = READING)]
     skip_footer: Option<usize>,
     /// One more spelling of a missing value, such as -999; may be repeated
-    #[arg(long, value_name = "WORD", help_heading = READING)]
+    #[arg(long, value_name = "WORD", allow_hyphen_values = true, help_heading = READING)]
     missing: Vec<String>,
     /// The sheet of a workbook, by name or number
     #[arg(long, value_name = "NAME", help_heading = READING)]
@@ -67,6 +66,14 @@ fn decimal(name: &str) -> Result<Decimal> {
         "comma" | "," => Decimal::Comma,
         _ => bail!("it may be point or comma"),
     })
+}
+
+/// A count, which may be spelt like 1e6.
+pub(crate) fn at_least<const LEAST: usize>(text: &str) -> Result<usize> {
+    match text.parse::<f64>() {
+        Ok(count) if count >= LEAST as f64 && count.fract() == 0.0 => Ok(count as usize),
+        _ => bail!("it must be a whole number, at least {LEAST}"),
+    }
 }
 
 impl Common {
@@ -109,13 +116,13 @@ pub(crate) struct Solving {
     #[arg(long, value_name = "T")]
     tol: Option<f64>,
     /// The most iterations
-    #[arg(long, value_name = "N")]
-    max_iter: Option<NonZeroUsize>,
+    #[arg(long, value_name = "N", value_parser = at_least::<1>)]
+    max_iter: Option<usize>,
     /// The most seconds
     #[arg(long, value_name = "S")]
     time_limit: Option<f64>,
-    /// The method; all but auto are the paper's
-    #[arg(long, value_name = "M", default_value = "auto", value_parser = methods())]
+    /// auto, or the paper's classic, relaxed, linearized, indefinite, oladmm or adaptive
+    #[arg(long, value_name = "M", default_value = "auto", value_parser = methods(), hide_possible_values = true)]
     method: Method,
     /// The penalty β (under auto, only where it starts)
     #[arg(long, value_name = "B")]
@@ -140,7 +147,7 @@ impl Solving {
     /// `settings` with what the flags change, checked.
     pub(crate) fn settings(&self, mut settings: Settings, common: &Common) -> Result<Settings> {
         settings.tol = self.tol.unwrap_or(settings.tol);
-        settings.max_iter = self.max_iter.map_or(settings.max_iter, NonZeroUsize::get);
+        settings.max_iter = self.max_iter.unwrap_or(settings.max_iter);
         settings.time_limit = self.time_limit;
         settings.method = self.method;
         settings.beta = self.beta;

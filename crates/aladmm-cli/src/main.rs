@@ -28,7 +28,6 @@ Exit status: 0 solved, 2 bad input, 3 not solved, with the best point so far.";
 
 #[derive(Parser)]
 #[command(name = "aladmm", version, about = ABOUT, after_help = AFTER_HELP)]
-#[command(max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

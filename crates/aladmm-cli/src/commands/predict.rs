@@ -30,8 +30,9 @@ pub(crate) struct Args {
     /// Make no prediction for rows with a missing value, in place of stopping
     #[arg(long)]
     drop_missing: bool,
-    /// Write the predictions to this .csv, .npy or .json file, or - for CSV on standard output; may be repeated
-    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    /// Write the predictions to this .csv, .npy or .json file,
+    /// or - for CSV on standard output; may be repeated
+    #[arg(short, long, value_name = "FILE", verbatim_doc_comment, help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
     common: Common,

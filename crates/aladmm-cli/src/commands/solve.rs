@@ -41,8 +41,9 @@ An unknown kind or key is refused with the list of those that exist.";
 pub(crate) struct Args {
     /// The TOML file, or - for standard input
     problem: PathBuf,
-    /// Write x, y and the multiplier to this .json or .csv file, or - for CSV on standard output; may be repeated
-    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    /// Write x, y and the multiplier to this .json or .csv file,
+    /// or - for CSV on standard output; may be repeated
+    #[arg(short, long, value_name = "FILE", verbatim_doc_comment, help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
     solving: Solving,

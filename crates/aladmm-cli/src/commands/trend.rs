@@ -39,8 +39,9 @@ pub(crate) struct Args {
     /// Lambda as a share of lambda_max, the least at which there is no knot
     #[arg(long, value_name = "R", default_value_t = 0.01)]
     lambda_ratio: f64,
-    /// Write the trend to this .csv, .npy or .json file, or - for CSV on standard output; may be repeated
-    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    /// Write the trend to this .csv, .npy or .json file,
+    /// or - for CSV on standard output; may be repeated
+    #[arg(short, long, value_name = "FILE", verbatim_doc_comment, help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
     solving: Solving,

@@ -101,8 +101,10 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
         series,
         ..Chart::default()
     };
+    let measured = if errors.len() <= 30 { errors.clone() } else { Vec::new() };
     let series = vec![
         span(),
+        Series { mark: Mark::Dots(measured), color: COLORS[0], label: None },
         Series::named("error", COLORS[0], Mark::Line(errors)),
         Series::named("result", COLORS[1], Mark::Dots(vec![result])),
         Series::named("tolerance", GREY, Mark::Horizontal(tol)),

@@ -13,7 +13,7 @@ use aladmm_solver::{Control, Settings};
 use anyhow::{Context, Result};
 
 use self::fitted::Fitted;
-use crate::flags::{Common, Solving, for_side_file, with_flag};
+use crate::flags::{Common, Solving, at_least, for_side_file, with_flag};
 use crate::outputs::{Format, Outputs};
 use crate::plot;
 use crate::report::{Input, Report, counted};
@@ -27,7 +27,7 @@ Examples:
   aladmm lasso flats.csv --target rent --one-hot --drop-missing --ignore listed
   aladmm lasso design.csv --rhs observed.csv --alpha 0.1 --no-intercept";
 
-const FOLDS: u32 = 5;
+const FOLDS: usize = 5;
 const COLUMNS: &str = "Columns (by name or 1-based number)";
 const MODEL: &str = "Model";
 
@@ -74,8 +74,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "R", default_value_t = 1e-3, help_heading = MODEL)]
     min_ratio: f64,
     /// Choose alpha by K contiguous folds [default: 5, without --alpha, --alpha-ratio and --path]
-    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(2..), help_heading = MODEL)]
-    cv: Option<u32>,
+    #[arg(long, value_name = "K", value_parser = at_least::<2>, help_heading = MODEL)]
+    cv: Option<usize>,
     /// Take the largest alpha within one standard error of the best
     #[arg(long, help_heading = MODEL)]
     one_se: bool,
@@ -95,9 +95,9 @@ pub(crate) struct Args {
     #[arg(long, value_name = "P1,P2", value_delimiter = ',', allow_hyphen_values = true, help_heading = MODEL)]
     penalty_weights: Vec<f64>,
 
-    /// Store the model as .json, or write the coefficients or the path as .csv, .npy, or - for CSV on standard
-    /// output; may be repeated
-    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    /// Store the model as .json, or the coefficients or the path as .csv or .npy,
+    /// or - for CSV on standard output; may be repeated
+    #[arg(short, long, value_name = "FILE", verbatim_doc_comment, help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
     solving: Solving,
@@ -131,9 +131,9 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let preparing = start.elapsed();
     input.notes.append(&mut design.notes);
 
-    let is_default = args.alpha.or(args.alpha_ratio).is_none() && args.path.or(args.cv).is_none();
+    let is_default = args.alpha.or(args.alpha_ratio).is_none() && args.path.is_none() && args.cv.is_none();
     anyhow::ensure!(
-        !is_default || design.y.len() >= FOLDS as usize,
+        !is_default || design.y.len() >= FOLDS,
         "{}: {} cannot fill the {FOLDS} folds of the default --cv; pass fewer, or --alpha",
         input.file,
         counted(design.y.len(), "row")
@@ -209,7 +209,7 @@ fn fit(
         (None, Some(_), None) => lasso.path(&data, &grid).map(Fitted::Path),
         (None, _, folds) => {
             let rule = if args.one_se { Rule::OneStandardError } else { Rule::Minimum };
-            let folds = Folds::Contiguous(folds.unwrap_or(FOLDS) as usize);
+            let folds = Folds::Contiguous(folds.unwrap_or(FOLDS));
             lasso.cross_validate(&data, &grid, &folds, rule).map(Fitted::Validated)
         }
     }
