@@ -69,7 +69,9 @@ impl Data {
     /// The vector in `rhs`, which must have a value for each row of `self`.
     pub(crate) fn separate_target(&self, rhs: Data, may_be_missing: bool) -> Result<Vec<f64>> {
         let name = rhs.name.clone();
-        let values = rhs.into_grid(&[])?.into_vector().map_err(|error| error.within(&name))?;
+        let grid = rhs.into_grid(&[])?;
+        let header = grid.names.as_ref().and_then(|names| names.first()).map(|name| quote(name));
+        let values = grid.into_vector().map_err(|error| error.within(&name))?;
         if values.len() != self.rows() {
             let (rows, count) = (counted(self.rows(), "row"), counted(values.len(), "value"));
             let named = values.len() == self.rows() + 1 && values[0] == 0.0;
@@ -78,7 +80,8 @@ impl Data {
             } else {
                 ""
             };
-            refuse!("{} has {rows}, but --rhs {name} has {count}{advice}", self.name);
+            let header = header.map_or(String::new(), |header| format!(" below the name {header}"));
+            refuse!("{} has {rows}, but --rhs {name} has {count}{header}{advice}", self.name);
         }
         match values.iter().position(|value| value.is_nan()) {
             Some(row) if !may_be_missing => refuse!("{name}: row {}: {DROP_ADVICE}", row + 1),
@@ -197,6 +200,11 @@ fn from_table(table: Table, rhs: Option<Vec<f64>>, selection: &Selection) -> Res
         None => parts.columns.target.map(values).unwrap_or_default(),
     };
     let weights = parts.weights.map(values);
+    if let Some(place) = parts.weights.map(|column| places[column])
+        && let Some(row) = kept_rows(&keep).find(|&row| table.value(row, place) < 0.0)
+    {
+        return Err(table.error(row, place, "the value is negative, which --weights does not allow"));
+    }
     for &column in &coded {
         let levels: BTreeSet<_> =
             kept_rows(&keep).filter_map(|row| table.text(row, places[column])).collect();

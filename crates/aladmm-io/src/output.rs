@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, refuse};
+use crate::error::{Error, Result, file_name, refuse};
 
 /// A place for a result, checked before the work and written after it.
 #[derive(Debug)]
@@ -38,7 +38,7 @@ impl OutputFile {
             if let Some(other) = keep.iter().find(is_same) {
                 refuse!(
                     "that would overwrite {}, which this command also uses as an input or output",
-                    other.display()
+                    file_name(other)
                 );
             }
             file.draft().map_err(Error::from_io)?;

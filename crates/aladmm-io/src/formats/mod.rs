@@ -104,7 +104,7 @@ fn by_content(mut source: Source, options: &ReadOptions) -> Result<(Format, Cont
     let mut source = source.into_text(options.encoding.as_deref())?;
     let start = source.peek(1 << 16)?;
     if start[..start.len().min(1024)].contains(&0) {
-        refuse!("it is neither text nor .npy nor .xlsx");
+        refuse!("it holds a zero byte, so it is no text, and it is neither .npy nor .xlsx");
     }
     let first =
         lines(start).map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !line.starts_with(b"```"));

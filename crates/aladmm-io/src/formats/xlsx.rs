@@ -76,7 +76,10 @@ fn check_archive(bytes: &[u8]) -> Result<()> {
     if !(0..archive.len())
         .any(|index| archive.by_index_raw(index).is_ok_and(|p| p.name_raw().ends_with(b"workbook.xml")))
     {
-        refuse!("it is a zip archive, but no .xlsx workbook; unpack it, or save the table as .xlsx or CSV");
+        refuse!(
+            "it is a zip archive, such as .npz or .ods, but no .xlsx workbook; unpack it, or save the table as .xlsx, \
+             CSV or .npy"
+        );
     }
     let mut unpacked: u64 = 0;
     for index in 0..archive.len() {

@@ -1,5 +1,7 @@
 //! Parsing one block of rows. Blocks know nothing of each other, so they are parsed in parallel.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Origin;
 use super::layout::Layout;
 use super::quick::Mark;
@@ -205,7 +207,9 @@ impl Parser<'_> {
             Some(cell) => cell,
             None if spelling::is_missing(&text) => Cell::Missing,
             None if spelling::is_blank(&text) => Cell::Blank(block.texts.push(&text)),
-            None => Cell::Text(block.texts.push(&text)),
+            None if text.is_ascii() => Cell::Text(block.texts.push(&text)),
+            // An accent as a character of its own makes no other level.
+            None => Cell::Text(block.texts.push(&text.nfc().collect::<String>())),
         };
         (cell.pack(), text.is_empty())
     }

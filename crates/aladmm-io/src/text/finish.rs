@@ -72,26 +72,29 @@ fn settle_either(table: &mut Table, body: &Body<'_>) {
     let commas = marks.iter().any(|marks| marks.comma.is_some());
     let width = marks.len();
     // A semicolon is the usual sign of a country with decimal commas.
-    let mut point_is_safe =
-        vec![!commas && (width == 1 || body.layout.delimiter != Delimiter::Semicolon); width];
-    if !points && body.layout.delimiter != Delimiter::Comma {
-        // Beside 987, the number 1.234 is more likely the larger of the two.
+    let is_semicolon = width > 1 && body.layout.delimiter == Delimiter::Semicolon;
+    let usual = if is_semicolon { Decimal::Comma } else { Decimal::Point };
+    let is_guess = !points && !commas && body.layout.delimiter != Delimiter::Comma;
+    let mut usual_is_safe = vec![!points && !commas; width];
+    if is_guess {
+        // Beside 987, the number 1.234 is more likely the larger of the two. A comma is doubted beside 5 already.
+        let suspect = if is_semicolon { 1.0 } else { 100.0 }..1000.0;
         for row in table.values.chunks_exact(width) {
             row.iter()
-                .zip(&mut point_is_safe)
-                .for_each(|(value, safe)| *safe &= !(100.0..1000.0).contains(&value.abs()));
+                .zip(&mut usual_is_safe)
+                .for_each(|(value, safe)| *safe &= !suspect.contains(&value.abs()));
         }
     }
     let decide =
         |column: usize, mark: Decimal| match (marks[column].point, marks[column].comma, points, commas) {
             (Some(_), ..) | (None, None, true, false) => Some(Decimal::Point),
             (None, Some(_), ..) | (None, None, false, true) => Some(Decimal::Comma),
-            _ => (mark == Decimal::Point && point_is_safe[column]).then_some(Decimal::Point),
+            _ => (mark == usual && usual_is_safe[column]).then_some(usual),
         };
     let decimals: Vec<_> =
         (0..width).map(|j| [Decimal::Point, Decimal::Comma].map(|mark| decide(j, mark))).collect();
     // In each column, the first whose mark is not known to be the decimal one.
-    let (mut firsts, mut all_finite) = (vec![None; width], true);
+    let (mut firsts, mut guessed, mut all_finite) = (vec![None; width], None, true);
     for (row, values) in table.values.chunks_exact_mut(width).enumerate() {
         for (column, value) in values.iter_mut().enumerate() {
             if let Cell::Either(digits, mark) = Cell::unpack(*value) {
@@ -99,6 +102,8 @@ fn settle_either(table: &mut Table, body: &Body<'_>) {
                 *value = Spelling::Either(digits, mark).under(decimal.unwrap_or(mark)).unwrap_or(f64::NAN);
                 if decimal != Some(mark) {
                     firsts[column].get_or_insert((row, digits, mark));
+                } else if is_guess {
+                    guessed.get_or_insert((row, column));
                 }
             }
             all_finite &= value.is_finite();
@@ -120,7 +125,11 @@ fn settle_either(table: &mut Table, body: &Body<'_>) {
             grouped = Some(format!("read {spelt} on {} as {digits}", table.place(row, column)));
         }
     }
-    table.notes.extend(grouped);
+    let guessed = guessed.map(|(row, column)| {
+        let (value, other) = (table.value(row, column), if is_semicolon { "point" } else { "comma" });
+        format!("read {} as {value}; --decimal {other} makes it thousands", table.place(row, column))
+    });
+    table.notes.extend(grouped.or(guessed));
 }
 
 /// Notes decimal commas and percentages, and doubts a column that has both marks.

@@ -55,7 +55,13 @@ impl Shape {
             || (0..self.width).any(|j| self.numeric[j] && is_spelt_missing(&row.cells[j].text));
         let is_word = |text: &str| !text.contains(|c: char| c.is_ascii_digit());
         let undated = self.dates.is_some_and(|j| row.class(j) == Class::Text && is_word(&row.cells[j].text));
-        self.fits(row) && texts == 0 && !undated && (numbers > 0 || row.text_count() == 0 || says_missing())
+        let has_values = || numbers > 0 || row.text_count() == 0 || says_missing();
+        self.fits(row) && texts == 0 && !undated && has_values() && !self.is_unitless(row)
+    }
+
+    /// Whether `row` has only dashes, even for its date, as a row of units has for pure numbers.
+    fn is_unitless(&self, row: &Record<'_>) -> bool {
+        self.dates.is_some() && row.cells.iter().all(|cell| matches!(&*cell.text, "" | "-"))
     }
 
     /// Whether `row` has its date, so that it is a row even if all its numbers are missing.
@@ -142,12 +148,22 @@ impl Finder<'_> {
                     && seen.insert(&label.text)
             })
         };
+        let are_plain_labels = || {
+            rows[data..].windows(2).all(|pair| match (pair[0].class(0), pair[1].class(0)) {
+                (Class::Number(above), Class::Number(below)) => below == above + 1.0,
+                (above, _) => above == Class::Text,
+            })
+        };
         let score = |index: usize| {
             let row = rows[index];
             let names = row.cells.iter().map(|cell| &cell.text).filter(|name| !name.is_empty());
             let count = names.clone().count();
             let spans = if shape.lacks_label(row) {
-                (count > 1 || row.cells[0].quoted) && labels()
+                // A title with a comma can be one cell short too, but R's names stand right above the rows.
+                let gap = |index: usize| rows.get(index + 1).map(|below| below.line - rows[index].line);
+                let is_close = rows[index + 1].cells.len() == shape.length
+                    && (row.cells[0].quoted || gap(index + 1).is_none_or(|usual| gap(index) <= Some(usual)));
+                (count > 1 || row.cells[0].quoted) && (is_close || are_plain_labels()) && labels()
             } else {
                 row.cells.len() >= shape.width
                     && row.filled <= shape.length
@@ -168,8 +184,13 @@ impl Finder<'_> {
     /// Whether a row below the names holds units or more names, and so is no damaged row of data.
     fn is_units(&self, row: &Record<'_>) -> bool {
         let mut texts = row.cells.iter().filter(|cell| cell.class == Class::Text);
-        let has_word = texts.any(|cell| !cell.text.contains(|c: char| c.is_ascii_digit()));
-        (self.shape.tally(row).0 == 0 && has_word) || self.is_rule(row)
+        // The only digit of "m2" and "kg/m^3" is a power.
+        let is_word = |text: &str| {
+            let base = text.strip_suffix(['2', '3']).filter(|base| base.ends_with(['m', 's', 't', '^']));
+            !base.unwrap_or(text).contains(|c: char| c.is_ascii_digit())
+        };
+        let has_word = texts.any(|cell| is_word(&cell.text));
+        (self.shape.tally(row).0 == 0 && has_word) || self.is_rule(row) || self.shape.is_unitless(row)
     }
 
     /// Whether `row` is the line that Markdown draws below the names.
@@ -223,6 +244,7 @@ impl Finder<'_> {
         }
         let certain = signs.years
             || (corner && (count > 1 || counts_up))
+            || (row.cells[0].text.is_empty() && counts_up && count >= 3 && signs.even)
             || (signs.far && (signs.even || (count >= 8 && signs.smooth) || (count >= 3 && signs.whole)))
             || (counts_up && signs.whole && count >= 3 && below.len() >= 4);
         if signs.ordered && certain {
@@ -286,7 +308,7 @@ impl Finder<'_> {
                 && !below.iter().any(|row| years(row)),
             ordered: own.iter().all(|&step| step > 0.0) || own.iter().all(|&step| step < 0.0),
             smooth: own.windows(2).all(|pair| (0.5..=2.0).contains(&(pair[1] / pair[0]))),
-            even: even(row) && !below.iter().any(|row| even(row)),
+            even: even(row) && 5 * below.iter().filter(|row| even(row)).count() < below.len(),
             far: below.len() >= 3 && 4 * row.numbers().filter(far).count() >= 3 * row.numbers().count(),
             whole: whole(row)
                 && bare(row)
@@ -309,7 +331,7 @@ struct Signs {
     years: bool,
     /// Each step is about as long as the one before it.
     smooth: bool,
-    /// They alone are evenly spaced.
+    /// They are evenly spaced, as hardly any row below is.
     even: bool,
     /// They lie far outside their columns' range.
     far: bool,

@@ -38,6 +38,9 @@ const CURRENCIES: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
 
 /// Reads a trimmed cell as a number. `scratch` saves an allocation for each cell.
 pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
+    // Exports write ="007" to keep a spreadsheet from changing a cell.
+    let inside = |open: &str, close: char| text.strip_prefix(open)?.strip_suffix(close);
+    let text = inside("=\"", '"').or_else(|| inside("'", '\'')).unwrap_or(text);
     // Words and times of day are common, and fail soonest here.
     if text.starts_with(|c: char| c.is_ascii_alphabetic() && !matches!(c, 'i' | 'I')) || text.contains(':') {
         return None;

@@ -137,3 +137,16 @@ fn a_series_is_picked_from_a_table() {
     assert_refused(series(FLATS, None), &["--column", "\"rent\""]);
     assert_refused(series(FLATS, Some("listed")), &["\"listed\"", "text"]);
 }
+
+#[test]
+fn an_accent_makes_one_level_however_it_is_composed() {
+    let design =
+        design("town,y\nLi\u{e8}ge,1\nLie\u{300}ge,2\n", |selection| selection.one_hot = true).unwrap();
+    assert_eq!(design.columns.feature_names().collect::<Vec<_>>(), ["town=Li\u{e8}ge"]);
+}
+
+#[test]
+fn a_negative_weight_is_refused_with_its_line() {
+    let outcome = design("w,a,y\n1,2,3\n-1,4,5\n", |selection| selection.weights = Some("w".into()));
+    assert_refused(outcome, &["line 3", "\"w\"", "--weights"]);
+}

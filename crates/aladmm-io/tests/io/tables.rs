@@ -38,6 +38,11 @@ fn ordinary_files_read_as_the_clean_one() {
             .replace("2.25", "２．２５")
             .replace("2500", "2.5D+03"),
         CLEAN.replace('-', "−"),
+        CLEAN.replace("2.25", "=\"2.25\"").replace("-4", "'-4'"),
+        CLEAN.replacen("y\n", "y\nm2,-,kg/m^3\n", 1),
+        each_line(&|index, line| {
+            if index == 0 { format!("day,{line}\n,-,-,-") } else { format!("{index}/2/2024,{line}") }
+        }),
         CLEAN.replace('\n', ",\n"),
         CLEAN.replace('\n', ",\n").replacen(",\n", "\n", 1),
         CLEAN.replace('\n', "\n\n,,\n  \n"),
@@ -114,6 +119,10 @@ fn small_tables_without_names_keep_every_row() {
         ("nan,1\nnan,2\n", 2, 2),
         ("inf\n", 0, 0),
         ("Trial 7 results\n0.5 1 2 3\n0.7 4 5 9\n", 2, 4),
+        ("Results, final\nby Ann\n7,1,2\n3,5,1\n", 2, 3),
+        ("0,1,2\n3,4,5\n6,7,8\n9,10,11\n12,13,14\n", 5, 3),
+        (",0,1,2\n17,5,3,9\n4,2,8,4\n9,7,3,1\n", 3, 3),
+        ("   a  b\nid\n0  5  1\n1  3  4\n", 2, 2),
         ("0 0 0\n0 1 0\n0 0 0\n", 3, 3),
         ("2024-01-01,NA\n2024-01-02,5\n2024-01-03,6\n2024-01-04,\n", 4, 1),
         ("2024-01-01,\n2024-01-02,5\n2024-01-03,6\n2024-01-04,7\n", 4, 1),
@@ -134,6 +143,14 @@ fn one_column_may_have_decimal_commas() {
     }
     let stated = options(|options| options.decimal = Some(Decimal::Comma));
     assert_eq!(read_with("1,5\n2,5\n", &stated).unwrap().into_grid(&[]).unwrap().values, [1.5, 2.5]);
+}
+
+#[test]
+fn a_mark_that_nothing_shows_is_the_usual_one_with_a_note() {
+    for file in ["a;b\n1,250;2\n13,125;3\n", "a\tb\n1.250\t2\n13.125\t3\n"] {
+        assert_eq!(grid(file).unwrap().values, [1.25, 2.0, 13.125, 3.0]);
+        assert!(read(file).unwrap().notes()[0].contains("--decimal"));
+    }
 }
 
 #[test]
@@ -201,6 +218,9 @@ fn ambiguous_and_damaged_tables_are_refused_by_name() {
         ("a,b\n1,2\n3,\"4\n5,6\n", &["line 3", "quote"]),
         ("a;b\n1.234;2\n987;3\n", &["line 2", "1.234", "--decimal"]),
         ("a,b\n\"1,234\",2\n987,3\n", &["line 2", "1,234", "--decimal"]),
+        ("a;b\n1,234;2\n87;3\n", &["line 2", "1,234", "--decimal"]),
+        ("Results, final\n\n7,1,2\n3,5,1\n", &["line 1", "--skip-rows"]),
+        ("0,1,2\n5,3,9\n2,8,4\n7,5,3\n1,9,5\n4,4,1\n8,0,2\n", &["line 1", "--header"]),
         ("a\tb\n1.234\t2\n987\t3\n", &["line 2", "1.234", "--decimal"]),
         ("a,b\n5 kg,1\n7 kg,2\n", &["\"a\"", "5 kg"]),
         ("a;b\n0.5;1\n0,5;2\n", &["\"a\"", "line 2", "line 3"]),
