@@ -156,8 +156,14 @@ impl Table {
         let width = self.columns.len();
         let mut wanted = vec![false; width];
         columns.iter().for_each(|&column| wanted[column] = true);
+        // Labels and dates stand on the left.
+        let first = columns.iter().copied().min().filter(|_| !self.column_major).unwrap_or(0);
         for (outer, run) in self.values.chunks(if self.column_major { self.rows } else { width }).enumerate()
         {
+            // Most runs have none, which a loop without branches finds soonest.
+            if run[first..].iter().fold(true, |all, value| all & value.is_finite()) {
+                continue;
+            }
             for (inner, value) in run.iter().enumerate() {
                 let (row, column) = if self.column_major { (inner, outer) } else { (outer, inner) };
                 if !value.is_finite() && wanted[column] {
@@ -202,16 +208,23 @@ impl Table {
         let (width, mut kept) = (self.columns.len(), 0);
         if columns.len() < width || keep.contains(&false) {
             let values = &mut self.values[..];
-            let mut take = |index: usize| {
-                values[kept] = values[index];
-                kept += 1;
-            };
             if self.column_major {
-                columns
-                    .iter()
-                    .for_each(|column| kept_rows(keep).for_each(|row| take(column * self.rows + row)));
+                for column in columns {
+                    for row in kept_rows(keep) {
+                        values[kept] = values[column * self.rows + row];
+                        kept += 1;
+                    }
+                }
             } else {
-                kept_rows(keep).for_each(|row| columns.iter().for_each(|column| take(row * width + column)));
+                let runs: Vec<_> =
+                    columns.chunk_by(|a, b| a + 1 == *b).map(|run| (run[0], run.len())).collect();
+                for row in kept_rows(keep) {
+                    for &(column, length) in &runs {
+                        let start = row * width + column;
+                        values.copy_within(start..start + length, kept);
+                        kept += length;
+                    }
+                }
             }
             self.values.truncate(kept);
         }

@@ -148,12 +148,7 @@ impl Finder<'_> {
                     && seen.insert(&label.text)
             })
         };
-        let are_plain_labels = || {
-            rows[data..].windows(2).all(|pair| match (pair[0].class(0), pair[1].class(0)) {
-                (Class::Number(above), Class::Number(below)) => below == above + 1.0,
-                (above, _) => above == Class::Text,
-            })
-        };
+        let are_plain_labels = || rows[data..].iter().enumerate().all(|(place, row)| row.is_labelled(place));
         let score = |index: usize| {
             let row = rows[index];
             let names = row.cells.iter().map(|cell| &cell.text).filter(|name| !name.is_empty());
@@ -235,10 +230,7 @@ impl Finder<'_> {
         let count = row.numbers().count();
         let counts_up = row.numbers().enumerate().all(|(place, (_, value))| value == place as f64);
         let corner = row.cells[0].text.is_empty()
-            && below.iter().enumerate().all(|(place, row)| match row.class(0) {
-                Class::Number(value) => value == place as f64 || value == (place + 1) as f64,
-                class => class == Class::Text,
-            });
+            && below.iter().enumerate().all(|(place, row)| row.is_labelled(place));
         if signs.quoted || below.len() < 2 {
             return Ok(signs.quoted);
         }

@@ -44,6 +44,14 @@ impl Record<'_> {
         })
     }
 
+    /// Whether it starts with text, or with its own `place` counted from 0 or 1.
+    pub(super) fn is_labelled(&self, place: usize) -> bool {
+        match self.class(0) {
+            Class::Number(value) => value == place as f64 || value == (place + 1) as f64,
+            class => class == Class::Text,
+        }
+    }
+
     pub(super) fn text_count(&self) -> usize {
         self.cells.iter().filter(|cell| cell.class == Class::Text).count()
     }

@@ -175,8 +175,9 @@ pub(crate) fn whole_number(word: &[u8]) -> Option<u64> {
     digits.iter().try_fold(0, step).filter(|_| !digits.is_empty())
 }
 
+#[inline(always)]
 pub(crate) fn is_among(text: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| word.eq_ignore_ascii_case(text))
+    words.iter().any(|word| word.len() == text.len() && word.eq_ignore_ascii_case(text))
 }
 
 pub(crate) fn truth(text: &str) -> Option<bool> {

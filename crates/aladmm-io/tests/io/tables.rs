@@ -119,7 +119,7 @@ fn small_tables_without_names_keep_every_row() {
         ("nan,1\nnan,2\n", 2, 2),
         ("inf\n", 0, 0),
         ("Trial 7 results\n0.5 1 2 3\n0.7 4 5 9\n", 2, 4),
-        ("Results, final\nby Ann\n7,1,2\n3,5,1\n", 2, 3),
+        ("Results, final\nby Ann\n1990,1,2\n1991,5,1\n", 2, 3),
         ("0,1,2\n3,4,5\n6,7,8\n9,10,11\n12,13,14\n", 5, 3),
         (",0,1,2\n17,5,3,9\n4,2,8,4\n9,7,3,1\n", 3, 3),
         ("   a  b\nid\n0  5  1\n1  3  4\n", 2, 2),
