@@ -3,24 +3,29 @@
 import tracemalloc
 
 import frame
+import numpy as np
 import pandas as pd
 
 
-def read_csv(path: str, separator: str) -> tuple[float, int, float, int]:
-    """Return the seconds, the whole rows, their absolute sum in the last column, and the peak bytes."""
+def read_csv(path: str, separator: str) -> tuple[list[float], int, float, int]:
+    """Return the seconds to a frame and to arrays, the rows, the target's absolute sum and peak bytes."""
 
-    def load() -> pd.DataFrame:
+    def read() -> pd.DataFrame:
         return pd.read_csv(path, sep=separator, decimal="," if separator == ";" else ".")
 
-    seconds, table = frame.best_time(load)
-    table = table.dropna()
-    rows, total = len(table), float(table.iloc[:, -1].abs().sum())
-    del table
+    def split() -> tuple[np.ndarray, np.ndarray]:
+        table = read()
+        if "time" in table:
+            table = table.drop(columns=["time", "site"]).dropna()
+        return table.iloc[:, :-1].to_numpy(dtype=float), table.iloc[:, -1].to_numpy(dtype=float)
+
+    read_seconds, _ = frame.best_time(lambda: len(read()))
+    seconds, target = frame.best_time(lambda: split()[1])
     tracemalloc.start()
-    load()
+    split()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, rows, total, peak
+    return [read_seconds, seconds], len(target), float(np.abs(target).sum()), peak
 
 
 if __name__ == "__main__":

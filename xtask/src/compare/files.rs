@@ -75,21 +75,23 @@ pub(super) fn run(options: &Options) -> Result<()> {
     let mut peer = Peer::start(options, Venv::PEERS, "files_peers.py")?;
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("table.csv");
-    let mut ratios = Ratios::new("From a CSV file of 200 MB to features and a target", &["pandas"]);
-    let mut memory = Vec::new();
+    let mut loading = Ratios::new("Loading a CSV file of 200 MB", &["pandas"]);
+    let (mut splitting, mut memory) = (Vec::new(), Vec::new());
     for case in CASES.iter().filter(|case| options.wants(case.name)) {
         let rows = generate(case, &path)?;
+        let read = || Data::read(&path, &ReadOptions::default());
         let load = || {
             let mut selection = Selection::default();
             selection.ignore.extend(case.labelled.then(|| "time,site".into()));
             selection.drop_missing = true;
-            Data::read(&path, &ReadOptions::default())?.into_design(selection)
+            read()?.into_design(selection)
         };
         let (peak, design) = peak_memory(load);
         let Design { y, dropped_rows, .. } = design?;
+        let (read_seconds, _) = best_time(|| read().map(|data| data.rows()));
         let (seconds, _) = best_time(|| load().map(|design| design.y.len()));
         let arguments = Arguments::default().value("path", &path).value("separator", case.separator);
-        let theirs: Option<(f64, usize, f64, usize)> = peer.call("read_csv", &arguments)?;
+        let theirs: Option<([f64; 2], usize, f64, usize)> = peer.call("read_csv", &arguments)?;
         ensure!(y.len() + dropped_rows == rows, "{}: aladmm kept {} of {rows} rows", case.name, y.len());
         if let Some((_, their_rows, their_sum, _)) = theirs {
             let sum: f64 = y.iter().map(|value| value.abs()).sum();
@@ -99,12 +101,16 @@ pub(super) fn run(options: &Options) -> Result<()> {
                 case.name
             );
         }
-        ratios.row(case.name, seconds, &[theirs.map(|theirs| theirs.0)]);
+        loading.row(case.name, read_seconds, &[theirs.map(|theirs| theirs.0[0])]);
+        splitting.push((case.name, seconds, theirs.map(|theirs| theirs.0[1])));
         let numbers = 8 * rows * case.cols;
         let share = three_digits(peak as f64 / numbers as f64);
         let their_peak = theirs.map_or("-".into(), |theirs| megabytes(theirs.3));
         memory.push([case.name.into(), megabytes(numbers), megabytes(peak), share, their_peak]);
     }
+    loading.finish();
+    let mut ratios = Ratios::new("From the file to a matrix of features and a target", &["pandas"]);
+    splitting.into_iter().for_each(|(name, ours, theirs)| ratios.row(name, ours, &[theirs]));
     ratios.finish();
     let table = Table::new("Peak heap memory", &["problem", "numbers", "aladmm", "ratio", "pandas"]);
     memory.iter().for_each(|row| table.row(row));
