@@ -1,8 +1,10 @@
 """Fits on a real cluster of worker processes."""
 
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -16,13 +18,35 @@ import aladmm
 from aladmm import _dask
 
 WORKER_BYTES = 500_000_000
+#: On a busy machine a process may not answer for a long time, which is no failure of the fit.
+PATIENCE = {
+    "distributed.comm.timeouts.connect": "10m",
+    "distributed.comm.timeouts.tcp": "10m",
+    "distributed.scheduler.worker-ttl": None,
+}
+
+
+@contextmanager
+def two_workers(memory_limit):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": memory_limit}
+    with (
+        dask.config.set(PATIENCE),
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
 
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": WORKER_BYTES}
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
-    with cluster, Client(cluster) as client:
+    with two_workers(memory_limit=None) as client:
+        yield client
+
+
+@pytest.fixture
+def limited_client():
+    """New workers, since what other tests made them import would count against the limit."""
+    with two_workers(WORKER_BYTES) as client:
         yield client
 
 
@@ -81,36 +105,37 @@ def test_frames_with_an_emptied_partition_and_a_timestamp(data):
         model.predict(parts)
 
 
-def test_data_larger_than_the_workers_memory(client, monkeypatch):
+def test_data_larger_than_the_workers_memory(limited_client, monkeypatch):
     rows, truth = 4_000_000, np.concatenate([[2.0, -1.0, 0.5], np.zeros(47)])
     X = da.random.default_rng(1).random((rows, 50), chunks=(50_000, 50))
     assert X.nbytes > 1.5 * 2 * WORKER_BYTES
     y = X.map_blocks(lambda chunk: chunk @ truth + 3, drop_axis=1, dtype=float)
     answers, sums = [], _dask.Chunks.sums
     monkeypatch.setattr(_dask.Chunks, "sums", lambda *args: answers.append(sums(*args)) or answers[-1])
-    workers = client.run(os.getpid)
+    workers = limited_client.run(os.getpid)
     model = aladmm.Lasso(0.01, tol=1e-9).fit(X, y)
     # The columns are independent with variance 1/12, so each coefficient shrinks by 12α.
     assert_allclose(model.coef_, truth - 0.12 * np.sign(truth), atol=1e-3)
-    assert client.run(os.getpid) == workers
+    assert limited_client.run(os.getpid) == workers
+    assert all(limited_client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert len(answers) <= 5
     assert max(answer.size for answer in answers) <= 50 * 50
 
 
 def test_a_worker_that_dies_mid_fit_changes_nothing(client, data, tmp_path):
-    def die_on_third_read(chunk, block_id=None):
+    def die_on_second_read(chunk, block_id=None):
         if block_id == (2, 0):
             log = Path(tmp_path, "reads")
             with log.open("a") as reads:
                 reads.write("x")
-            if log.read_text() == "xxx":
+            if log.read_text() == "xx":
                 os._exit(1)
         return chunk
 
     X, workers = da.from_array(data[0], (7, 12)), set(client.run(os.getpid).values())
     wanted = aladmm.Lasso(0.3).fit(X, data[1])
-    model = aladmm.Lasso(0.3).fit(X.map_blocks(die_on_third_read, meta=X._meta), data[1])
-    client.wait_for_workers(2, timeout=120)
+    model = aladmm.Lasso(0.3).fit(X.map_blocks(die_on_second_read, meta=X._meta), data[1])
+    client.wait_for_workers(2, timeout=600)
     assert len(workers - set(client.run(os.getpid).values())) == 1
     assert_array_equal(model.coef_, wanted.coef_)
     assert (model.intercept_, model.dual_gap_) == (wanted.intercept_, wanted.dual_gap_)
@@ -120,7 +145,7 @@ def test_bad_data_is_refused_with_the_cause(data):
     X, y = da.from_array(data[0], (20, 12)), da.from_array(data[1], 20)
     words = dd.from_pandas(pd.DataFrame({"word": ["a"] * 60}), npartitions=2)
     for arguments, cause in [
-        ((da.where(X == 3, np.nan, X), y), "finite"),
+        ((da.where(X == 3, np.nan, X), y), "in a chunk.*finite"),
         ((X, y[:59]), "y has 59"),
         ((X, None), "y must"),
         ((X[:, 0], y), "X cannot"),

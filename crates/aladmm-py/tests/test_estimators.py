@@ -138,6 +138,11 @@ def test_pipelines_grid_search_and_pickling(data):
     assert_allclose(reopened.predict(data[0]), theirs.predict(data[0]), atol=1e-7)
 
 
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_pickle_names_no_private_module(name, data):
+    assert b"aladmm._" not in pickle.dumps(getattr(aladmm, name)().fit(*data))
+
+
 @pytest.mark.parametrize("name", ["lasso_path", "enet_path"])
 @pytest.mark.parametrize("options", [{}, {"alphas": [0.1, 2.0, 0.5]}, {"alphas": 5, "positive": True}])
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csc_matrix])
@@ -169,8 +174,9 @@ def test_paths_of_several_targets_share_their_features(name, repeated, data, ran
     ],
 )
 def test_a_fit_that_is_not_certified_warns(fit, random):
-    with pytest.warns(ConvergenceWarning, match="max_iter"):
+    with pytest.warns(ConvergenceWarning, match="^Objective did not converge.*max_iter") as caught:
         fit(random.normal(size=(100, 1000)), random.normal(size=100))
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_the_gap_bounds_the_error_of_an_early_stop(random):

@@ -58,7 +58,10 @@ def _answer(request: str, row_of_chunks: list[Any], y: Any, weights: Any) -> Arr
                 f"a chunk of X has {X.shape[0]} rows, but that of {name} has {len(values)}: "
                 "take both from one frame, or convert them with to_dask_array(lengths=True)"
             )
-    return _native.answer_request(request, (_arrays.matrix("X", X), y, weights))
+    try:
+        return _native.answer_request(request, (_arrays.matrix("X", X), y, weights))
+    except ValueError as error:
+        raise ValueError(f"in a chunk, counting rows from its start: {error}") from None
 
 
 def _add(first: Array, *others: Array) -> Array:

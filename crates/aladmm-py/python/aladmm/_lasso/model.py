@@ -1,5 +1,6 @@
 """From scikit-learn's arguments to the native module's, and from its fits back."""
 
+import inspect
 import numbers
 import warnings
 from collections.abc import Mapping
@@ -80,9 +81,13 @@ class Fits:
 
 def warn(status: str, finding: str) -> None:
     advice = "Raise max_iter." if status == "max_iterations" else "Raise tol, or rescale the data."
-    warnings.warn(
-        f"The fit did not converge ({status}). {finding}. {advice}", ConvergenceWarning, stacklevel=4
-    )
+    # It starts as scikit-learn's does, so that a filter on that message still applies.
+    message = f"Objective did not converge ({status}). {finding}. {advice}"
+    # The warning is about the first line outside this package.
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
 
 
 def grid(alphas: Any, eps: Any) -> tuple[int, float] | Array:
