@@ -67,7 +67,7 @@ struct Experiment {
 }
 
 /// Where the paper's stop ended a method, or the mean of that over seeds.
-#[derive(Clone, Copy, Default, Serialize)]
+#[derive(Clone, Copy, Serialize)]
 struct Outcome {
     iterations: f64,
     /// The estimate of r is included, as in the paper.
@@ -78,13 +78,15 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn add_share(&mut self, other: Self, seeds: u32) {
-        let share = 1.0 / f64::from(seeds);
-        self.iterations += share * other.iterations;
-        self.seconds += share * other.seconds;
-        self.primal_residual += share * other.primal_residual;
-        self.dual_residual += share * other.dual_residual;
-        self.gap += share * other.gap;
+    fn mean(all: &[Self]) -> Self {
+        let mean = |field: fn(&Self) -> f64| all.iter().map(field).sum::<f64>() / all.len() as f64;
+        Self {
+            iterations: mean(|one| one.iterations),
+            seconds: mean(|one| one.seconds),
+            primal_residual: mean(|one| one.primal_residual),
+            dual_residual: mean(|one| one.dual_residual),
+            gap: mean(|one| one.gap),
+        }
     }
 }
 
@@ -128,7 +130,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let table = table_1(options)?;
     let (rows, cols, _) = TABLE_1[0];
     let experiments = options.experiments(rows, cols).collect::<Result<Vec<_>>>()?;
-    let sweep = sigma_sweep(&experiments, options.seeds)?;
+    let sweep = sigma_sweep(&experiments)?;
     figures::sweep(&folder.join("sigma-sweep.svg"), &sweep)?;
     figures::convergence(&folder.join("convergence.svg"), &experiments[0])?;
 
@@ -151,13 +153,14 @@ fn table_1(options: &Options) -> Result<Vec<serde_json::Value>> {
     let table = (!options.json).then(|| Table::new(&title, &header));
     let (mut rows, mut farthest, mut wins) = (Vec::new(), 0.0f64, 0);
     for (m, n, paper) in TABLE_1 {
-        let mut means = [Outcome::default(); 2];
+        let mut runs = [Vec::new(), Vec::new()];
         for experiment in options.experiments(m, n) {
             let experiment = experiment?;
-            for (mean, method) in means.iter_mut().zip([Method::Oladmm, Method::Adaptive]) {
-                mean.add_share(experiment.run(Settings::as_printed(method))?, options.seeds);
+            for (outcomes, method) in runs.iter_mut().zip([Method::Oladmm, Method::Adaptive]) {
+                outcomes.push(experiment.run(Settings::as_printed(method))?);
             }
         }
+        let means = runs.map(|outcomes| Outcome::mean(&outcomes));
         for ((mean, [iterations, seconds, p, d]), name) in
             means.iter().zip(paper).zip(["OLADMM", "Algorithm 1"])
         {
@@ -185,13 +188,11 @@ fn table_1(options: &Options) -> Result<Vec<serde_json::Value>> {
 }
 
 /// Algorithm 1's mean iterations for σ = 0.1, 0.2, … 1.9.
-fn sigma_sweep(experiments: &[Experiment], seeds: u32) -> Result<Vec<(f64, f64)>> {
+fn sigma_sweep(experiments: &[Experiment]) -> Result<Vec<(f64, f64)>> {
     let at = |sigma| {
-        let mut mean = Outcome::default();
-        for experiment in experiments {
-            mean.add_share(experiment.run(Settings::as_printed(Method::Adaptive).with_sigma(sigma))?, seeds);
-        }
-        Ok((sigma, mean.iterations))
+        let settings = Settings::as_printed(Method::Adaptive).with_sigma(sigma);
+        let outcomes = experiments.iter().map(|one| one.run(settings)).collect::<Result<Vec<_>>>()?;
+        Ok((sigma, Outcome::mean(&outcomes).iterations))
     };
     (1..20).map(|tenths| at(f64::from(tenths) / 10.0)).collect()
 }
