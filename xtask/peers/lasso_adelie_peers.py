@@ -39,7 +39,9 @@ def solve(name: str, alphas: Array, share: float, limit: float) -> Timing | None
         return largest_gap(DATA["x"], DATA["y"], alphas, coefs) if coefs.shape[1] == len(alphas) else np.inf
 
     start = (GAP * share) ** 2
-    return loosest(lambda tol: adelie.grpnet(lmda_path=alphas, **_options(name, tol)), gap_of, start, limit, 2)
+    return loosest(
+        lambda tol: adelie.grpnet(lmda_path=alphas, **_options(name, tol)), gap_of, start, limit, 2
+    )
 
 
 def cross_validate(name: str, alphas: Array, tol: float, limit: float) -> float | None:

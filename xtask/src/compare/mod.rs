@@ -3,6 +3,7 @@
 //! A suite is a module here that times aladmm in this process, a line in [`SUITES`], and a file
 //! `xtask/peers/SUITE_peers.py` that times the other solvers.
 
+mod dask;
 mod files;
 mod general;
 mod lasso;
@@ -11,6 +12,7 @@ mod paper;
 mod peer;
 mod products;
 mod programs;
+mod python;
 mod qp;
 mod signals;
 
@@ -41,6 +43,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("files", files::run),
 
     // Python.
+    ("python", python::run),
+    ("dask", dask::run),
 ];
 
 #[derive(clap::Args)]
@@ -57,7 +61,7 @@ pub(crate) struct Options {
     /// Run only the problems whose name contains this text.
     #[arg(long, value_name = "TEXT")]
     only: Option<String>,
-    /// Time aladmm alone, without starting Python.
+    /// Time aladmm alone, without the other solvers.
     #[arg(long)]
     ours_only: bool,
 }

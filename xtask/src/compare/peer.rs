@@ -71,13 +71,21 @@ impl Peer {
         if options.ours_only {
             return Ok(Self { running: None });
         }
-        let python = venv.python()?;
-        let mut child = Command::new(&python)
+        Self::spawn(&mut Command::new(venv.python()?), file)
+    }
+
+    /// Starts a file that imports `aladmm`, which is built first. It times aladmm, so `--ours-only` leaves it on.
+    pub(super) fn with_package(file: &str) -> Result<Self> {
+        Self::spawn(Command::new(Venv::PEERS.python()?).env("PYTHONPATH", crate::python::package(&[])?), file)
+    }
+
+    fn spawn(python: &mut Command, file: &str) -> Result<Self> {
+        let mut child = python
             .arg(root().join("xtask/peers").join(file))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
-            .with_context(|| format!("cannot start {}", python.display()))?;
+            .with_context(|| format!("cannot start {python:?}"))?;
         let answers = BufReader::new(child.stdout.take().expect("the output is piped"));
         Ok(Self { running: Some((child, answers)) })
     }
