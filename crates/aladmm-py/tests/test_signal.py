@@ -25,6 +25,7 @@ def test_knots_and_lambda_as_a_share():
     trend = aladmm.trend_filter(np.repeat([0, 4], 10), lambda_ratio=0.25, order=0)
     assert (trend.lambda_max, trend.lambda_) == pytest.approx((20, 5))
     assert_array_equal(trend.knots, [10])
+    assert aladmm.trend_filter(np.repeat([0, 4], 10), order=0).lambda_ == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize("anisotropic", [False, True])
@@ -66,7 +67,7 @@ def test_robust_pca_recovers_both_parts(random):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: aladmm.trend_filter([1, 2, 3]), "lambda_"),
+        (lambda: aladmm.trend_filter([1, 2, 3], 1, lambda_ratio=0.1), "lambda_"),
         (lambda: aladmm.trend_filter([1, 2, 3], -1), "lambda"),
         (lambda: aladmm.trend_filter([1, 2, 3], 1, order=-1), "order"),
         (lambda: aladmm.trend_filter([1, 2], 1, order=3), "series"),

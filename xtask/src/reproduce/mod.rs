@@ -14,7 +14,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::shell;
-use crate::table::{Table, duration};
+use crate::table::{Table, duration, three_digits};
 
 /// A row of Table 1: m and n, then the iterations, seconds, p and d of OLADMM and of Algorithm 1.
 type PaperRow = (usize, usize, [[f64; 4]; 2]);
@@ -172,7 +172,7 @@ fn table_1(options: &Options) -> Result<Vec<serde_json::Value>> {
                 format!("{} ({seconds:.2} s)", duration(mean.seconds)),
                 format!("{:.4} ({p:.4})", mean.primal_residual),
                 format!("{:.4} ({d:.4})", mean.dual_residual),
-                format!("{:.1}%", 100.0 * mean.gap),
+                format!("{}%", three_digits(100.0 * mean.gap)),
             ]);
         }
         wins += usize::from(means[1].iterations < means[0].iterations);

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from . import prox
 from ._native import VERSION as __version__
 from ._signal import Decomposition, Denoised, Trend, denoise_tv, rpca, trend_filter
-from ._solve import Outcome, Settings, Solution, solve, solve_qp
+from ._solve import Settings, Solution, Summary, solve, solve_qp
 
 __all__ = [
     "Decomposition",
@@ -15,9 +15,9 @@ __all__ = [
     "ElasticNetCV",
     "Lasso",
     "LassoCV",
-    "Outcome",
     "Settings",
     "Solution",
+    "Summary",
     "Trend",
     "__version__",
     "denoise_tv",

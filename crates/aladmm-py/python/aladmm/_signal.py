@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._arrays import Array
-from ._solve import Outcome, Settings
+from ._solve import Settings, Summary
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-@dataclass(frozen=True, eq=False)
-class Trend(Outcome):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trend(Summary):
     """The result of `trend_filter`."""
 
     #: The trend, which also fills the gaps.
@@ -29,16 +29,16 @@ class Trend(Outcome):
     lambda_max: float
 
 
-@dataclass(frozen=True, eq=False)
-class Denoised(Outcome):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Denoised(Summary):
     """The result of `denoise_tv`."""
 
     #: It has the shape and the units of the input.
     image: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Decomposition(Outcome):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decomposition(Summary):
     """The result of `rpca`."""
 
     low_rank: Array
@@ -61,12 +61,12 @@ def trend_filter(
     """Minimise ½‖x − series‖² + λ ‖Dx‖₁, where D takes `order` + 1 differences. NaN marks a gap.
 
     Order 0 gives steps, order 1 broken lines, and orders 2 and 3 smooth pieces. Give λ either as `lambda_`,
-    or as `lambda_ratio`, a share of λ_max.
+    or as `lambda_ratio`, a share of λ_max, by default 0.01.
     """
-    if (lambda_ is None) == (lambda_ratio is None):
-        raise ValueError("give one of lambda_ and lambda_ratio")
-    is_ratio = lambda_ is None
-    size = _arrays.number("lambda_ratio", lambda_ratio) if is_ratio else _arrays.number("lambda_", lambda_)
+    if lambda_ is not None and lambda_ratio is not None:
+        raise ValueError("give only one of lambda_ and lambda_ratio")
+    is_ratio, ratio = lambda_ is None, 0.01 if lambda_ratio is None else lambda_ratio
+    size = _arrays.number("lambda_ratio", ratio) if is_ratio else _arrays.number("lambda_", lambda_)
     points, order = _arrays.vector("series", series), _arrays.count("order", order, 0)
     return Trend(**_native.trend_filter(points, order, size, is_ratio, _arrays.settings_json(settings)))
 

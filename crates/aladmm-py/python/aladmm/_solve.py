@@ -48,8 +48,8 @@ class Settings(TypedDict, total=False):
     factor_memory: int
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
     """How a solve ended. Unless `status` is "solved", the result is only the best point that was seen."""
 
     status: Status
@@ -64,8 +64,8 @@ class Outcome:
     solve_seconds: float
 
 
-@dataclass(frozen=True, eq=False)
-class Solution(Outcome):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(Summary):
     """The result of `solve` and `solve_qp`."""
 
     x: Array
