@@ -29,6 +29,8 @@ PATIENCE = {
 @contextmanager
 def two_workers(memory_limit):
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": memory_limit}
+    # Even without a dashboard, a scheduler would take port 8787 for its health checks.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set(PATIENCE),
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
