@@ -1,5 +1,6 @@
 """scikit-learn, celer and skglm on the problems of the suite `lasso`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import celer
@@ -10,6 +11,7 @@ import skglm
 from frame import Array
 from lasso_search import GAP, Solve, Timing, largest_gap, loosest, timed
 from sklearn import linear_model
+from sklearn.model_selection import KFold
 
 MANY = 1_000_000
 DATA: dict[str, Any] = {}
@@ -49,15 +51,27 @@ def solve(name: str, alphas: Array, share: float, limit: float) -> Timing | None
     return loosest(_solver(name, x, y, alphas), lambda coefs: largest_gap(x, y, alphas, coefs), tol, limit)
 
 
+def _validate(name: str, alphas: Array, tol: float) -> None:
+    """Do what `LassoCV` does. skglm has no such estimator, and celer's fails with this scikit-learn."""
+    x, y = DATA["x"], DATA["y"]
+
+    def errors(split: tuple[Any, Any]) -> Any:
+        train, test = split
+        rows = x[train] if scipy.sparse.issparse(x) else np.asfortranarray(x[train])
+        coefs = _solver(name, rows, y[train], alphas)(tol)
+        return ((y[test, None] - x[test] @ coefs) ** 2).mean(axis=0)
+
+    with ThreadPoolExecutor(2) as pool:
+        least = np.argmin(sum(pool.map(errors, KFold(5).split(y))))
+    _solver(name, x, y, alphas[[least]])(tol)
+
+
 def cross_validate(name: str, alphas: Array, tol: float, limit: float) -> float | None:
-    """Time five folds and the last fit, two folds at a time. skglm has no such estimator."""
-    if name == "skglm":
-        return None
-    shared = {"alphas": alphas, "cv": 5, "fit_intercept": False, "tol": tol, "n_jobs": 2}
-    if name == "celer":
-        model = celer.LassoCV(max_iter=1000, max_epochs=MANY, **shared)
-    else:
-        model = linear_model.LassoCV(precompute=name == "scikit-learn, Gram", max_iter=MANY, **shared)
+    """Time five folds and the last fit, two folds at a time."""
+    if name in ("celer", "skglm"):
+        return timed(lambda: _validate(name, alphas, tol), limit)
+    options = {"alphas": alphas, "cv": 5, "fit_intercept": False, "tol": tol, "n_jobs": 2, "max_iter": MANY}
+    model = linear_model.LassoCV(precompute=name == "scikit-learn, Gram", **options)
     return timed(lambda: model.fit(DATA["x"], DATA["y"]), limit)
 
 

@@ -22,4 +22,6 @@ def products(x: Any, repeats: int) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
+    # NumPy asks for huge pages and Rust does not. The kernels are compared on the same kind of memory.
+    np._core.multiarray._set_madvise_hugepage(False)  # type: ignore[attr-defined]
     frame.serve(products)

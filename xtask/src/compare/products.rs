@@ -20,6 +20,7 @@ const DENSE: [(usize, usize); 8] =
 /// Rows, columns, and the entries in each column.
 const SPARSE: [(usize, usize, usize); 5] =
     [(100, 100, 5), (1000, 1000, 10), (30_000, 120, 4000), (10_000, 100_000, 10), (100_000, 1_000_000, 10)];
+const TURNS: usize = 3;
 
 /// faer's product, or that with the transpose.
 type Faer<'a> = &'a dyn Fn(bool, ColRef<'_, f64>, ColMut<'_, f64>, Par);
@@ -82,28 +83,46 @@ impl Suite {
         let repeats = (2_000_000 / x.entry_count().unwrap_or(1)).clamp(1, 2000);
         let each =
             |work: &mut dyn FnMut()| best_time(|| (0..repeats).for_each(|_| work())).0 / repeats as f64;
-        let python: Option<[f64; 2]> = self.peer.call("products", &arguments.value("repeats", repeats))?;
-        let threads = Threads::available();
-        for (adjoint, label, from, to) in
-            [(false, "Xv", x.cols(), x.rows()), (true, "Xᵀv", x.rows(), x.cols())]
-        {
-            let v: Vec<f64> = (0..from).map(|k| (k as f64).cos()).collect();
-            let (mut ours, mut theirs) = (vec![0.0; to], vec![0.0; to]);
-            let seconds = each(&mut || match adjoint {
-                true => x.apply_adjoint(black_box(&v), &mut ours, threads),
-                false => x.apply(black_box(&v), &mut ours, threads),
-            });
-            let [alone, threaded] = [Par::Seq, Par::rayon(threads.count())].map(|par| {
-                each(&mut || {
-                    faer(adjoint, ColRef::from_slice(black_box(&v)), ColMut::from_slice_mut(&mut theirs), par)
-                })
-            });
-            ensure!(
-                ours.iter().zip(&theirs).all(|(a, b)| (a - b).abs() <= 1e-10),
-                "{name}: faer's {label} differs"
+        let (arguments, threads) = (arguments.value("repeats", repeats), Threads::available());
+        // For each product, the seconds of aladmm, faer and Python. They take turns, as a machine's speed drifts.
+        let mut least = [[f64::INFINITY; 3]; 2];
+        for _ in 0..TURNS {
+            let python: Option<[f64; 2]> = self.peer.call("products", &arguments)?;
+            for (adjoint, from, to) in [(false, x.cols(), x.rows()), (true, x.rows(), x.cols())] {
+                let v: Vec<f64> = (0..from).map(|k| (k as f64).cos()).collect();
+                let (mut ours, mut theirs) = (vec![0.0; to], vec![0.0; to]);
+                let seconds = each(&mut || match adjoint {
+                    true => x.apply_adjoint(black_box(&v), &mut ours, threads),
+                    false => x.apply(black_box(&v), &mut ours, threads),
+                });
+                let [alone, threaded] = [Par::Seq, Par::rayon(threads.count())].map(|par| {
+                    each(&mut || {
+                        faer(
+                            adjoint,
+                            ColRef::from_slice(black_box(&v)),
+                            ColMut::from_slice_mut(&mut theirs),
+                            par,
+                        )
+                    })
+                });
+                ensure!(
+                    ours.iter().zip(&theirs).all(|(a, b)| (a - b).abs() <= 1e-10),
+                    "{name}: faer differs"
+                );
+                let python = python.map_or(f64::INFINITY, |seconds| seconds[usize::from(adjoint)]);
+                for (least, seconds) in
+                    least[usize::from(adjoint)].iter_mut().zip([seconds, alone.min(threaded), python])
+                {
+                    *least = least.min(seconds);
+                }
+            }
+        }
+        for (label, [ours, faer, python]) in ["Xv", "Xᵀv"].into_iter().zip(least) {
+            self.ratios.row(
+                &format!("{name}, {label}"),
+                ours,
+                &[Some(faer), python.is_finite().then_some(python)],
             );
-            let peers = [Some(alone.min(threaded)), python.map(|seconds| seconds[usize::from(adjoint)])];
-            self.ratios.row(&format!("{name}, {label}"), seconds, &peers);
         }
         Ok(())
     }

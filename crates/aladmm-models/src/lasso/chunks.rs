@@ -183,7 +183,7 @@ impl<'a> Chunks<'a> {
 }
 
 impl Source for Chunks<'_> {
-    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
+    fn move_to(&mut self, terms: &[Term], _: bool) -> Result<(f64, f64), Error> {
         let sums = self.means_of(Sums::Residual(terms.to_vec()))?;
         let mean = if self.offset.is_empty() { 0.0 } else { sums[0] };
         self.correlations =
@@ -207,7 +207,8 @@ impl Source for Chunks<'_> {
     fn costs(&self, which: Option<&[usize]>) -> Costs {
         // Only the ratio matters: a round costs about as much as the Gram matrix of a few hundred columns.
         let (cols, count) = (self.centres.len() as f64, which.map_or(self.centres.len(), <[_]>::len) as f64);
-        Costs { read: 1e6 * cols, gram: 1e6 * count * count / 50.0, sweep: f64::INFINITY }
+        let gram = 1e6 * count * count / 50.0;
+        Costs { read: 1e6 * cols, gram, rough_gram: f64::INFINITY, sweep: f64::INFINITY }
     }
 
     fn intercept(&self, terms: &[Term]) -> f64 {

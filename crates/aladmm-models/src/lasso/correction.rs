@@ -43,7 +43,9 @@ impl State<'_> {
         if places.is_empty() {
             return Ok(None);
         }
-        let violations: Vec<f64> = places.iter().map(|&k| problem.slope(k)).collect();
+        // A member at zero that meets its condition keeps its correlation.
+        let excess = |&k: &usize| if problem.violation(k) > 0.0 { problem.slope(k) } else { 0.0 };
+        let violations: Vec<f64> = places.iter().map(excess).collect();
         // A violation this small vanishes if the columns change in their last digits.
         let rounding = f64::EPSILON
             * (16.0 + (self.summary.rows as f64).sqrt())
@@ -59,7 +61,8 @@ impl State<'_> {
         // The damping at most halves what a direction adds, unless it is flatter than the damping itself. Along such
         // directions the step shows the violation, which must be mere rounding.
         let length = (2.0 * dot(&step, &violations)).sqrt();
-        Ok((DAMPING * norm(&step) <= rounding && length.is_finite()).then_some(Correction { exact, length }))
+        let is_sound = self.corrector.factor.damping * norm(&step) <= rounding && length.is_finite();
+        Ok(is_sound.then_some(Correction { exact, length }))
     }
 
     /// Makes the corrector's factor that of these members, unless the solve is halted.
@@ -83,7 +86,7 @@ impl State<'_> {
                 Some(gram) => gram.entry(places[i], places[j]),
                 None => block[j * count + i] / norms[wanted[i].0] / norms[wanted[j].0],
             };
-            product + if i == j { wanted[i].1 + DAMPING } else { 0.0 }
+            product + if i == j { wanted[i].1 } else { 0.0 }
         };
         let Some(factor) = Cholesky::new(count, &entry, DAMPING, self.settings.threads, self.watch) else {
             return Ok(false);

@@ -14,6 +14,8 @@ use crate::Error;
 const USUAL_SWEEPS: f64 = 25.0;
 /// How far the violations can fall before the rounding of the compact copy shows.
 const COMPACT_DEPTH: f64 = 5e-5;
+/// The rounds at one α after which Newton's method gives way to the Gram matrix, which resolves smaller ℓ2 weights.
+const MOST_NEWTON_ROUNDS: usize = 20;
 
 impl State<'_> {
     /// Moves the members toward their optimum. Returns whether it gave up on sweeps that were too slow.
@@ -35,12 +37,17 @@ impl State<'_> {
         let goal = if left_violators { fine.max(0.05 * rough) } else { fine };
         let (problem, threads) = (&mut self.set.problem, self.settings.threads);
         match &mut self.set.held {
-            Held::Gram(gram) => gram.solve(problem, goal, self.summary.live_rows, threads, self.watch),
+            Held::Gram(gram) => {
+                // Deep enough to tell afterwards whether a rough matrix serves.
+                let goal = if gram.is_rough { goal.min(0.01 * verdict.violation) } else { goal };
+                gram.solve(problem, goal, self.summary.live_rows, threads, self.watch)
+            }
             Held::Copy(entries) => {
+                self.newton_rounds += 1;
                 let columns = Dense::column_major(self.summary.rows, problem.values.len(), &entries[..])?;
                 newton_to_goal(&columns, problem, goal, threads, self.watch)
             }
-            Held::Compact(_) => return self.sweep(fine, rough, left_violators),
+            Held::Compact(_) => return self.sweep(fine, rough, left_violators, remaining),
         }
         Ok(false)
     }
@@ -51,23 +58,40 @@ impl State<'_> {
     }
 
     /// The exact method that suits the working set, with its price in rough nanoseconds, if one fits in memory.
-    fn exact_method(&self) -> Option<(Holding, f64)> {
+    fn exact_method(&self, remaining: usize) -> Option<(Holding, f64)> {
         let (count, rows) = (self.set.columns.len() as f64, self.summary.rows as f64);
         let costs = self.source.costs(Some(&self.set.columns));
         let copy_fits = 8.0 * rows * (count + 2.5 * rows) <= self.settings.factor_memory as f64;
-        if self.penalty.l2 > 0.0 && count > 1.5 * rows && costs.sweep.is_finite() && copy_fits {
+        let has_failed = self.newton_rounds >= MOST_NEWTON_ROUNDS && self.can_factor(self.set.columns.len());
+        if self.penalty.l2 > 0.0 && count > 1.5 * rows && costs.sweep.is_finite() && copy_fits && !has_failed
+        {
             let steps = if self.penalty.l1 > 0.0 || self.penalty.positive { 10.0 } else { 1.0 };
             return Some((Holding::Copy, steps * rows * count * (2.0 + rows / 50.0)));
         }
-        let known =
-            if let Held::Gram(gram) = &self.set.held { gram.len() as f64 / count.max(1.0) } else { 0.0 };
-        let price = (1.0 - known * known) * (costs.gram + count.powi(3) / 40.0);
-        self.can_factor(self.set.columns.len()).then_some((Holding::Gram, price))
+        let price = |is_rough: bool, gram: f64| {
+            let known = self.set.in_gram(is_rough) as f64 / count.max(1.0);
+            (1.0 - known * known) * (gram + count.powi(3) / 40.0)
+        };
+        let exact = (Holding::Gram, price(false, costs.gram));
+        // A rough matrix takes about two more rounds, of which one may read every column.
+        let rounds = 3.0 * costs.read + 2.0 * self.source.costs(None).read;
+        let rough = (Holding::RoughGram, price(true, costs.rough_gram) + rounds);
+        let is_rough = self.may_be_rough(remaining) && rough.1 < exact.1;
+        self.can_factor(self.set.columns.len()).then_some(if is_rough { rough } else { exact })
+    }
+
+    /// An exact Gram matrix saves reads at each later α, and certifies columns that have no penalty.
+    pub(super) fn may_be_rough(&self, remaining: usize) -> bool {
+        let is_penalised = self.alpha > 0.0 && !self.penalty.weights.contains(&0.0);
+        remaining == 1
+            && is_penalised
+            && !self.needs_digits
+            && self.summary.live_rows >= 4 * self.set.columns.len()
     }
 
     /// Sweeps on a compact copy, unless an exact method costs less than they are expected to.
     fn choose(&self, remaining: usize, is_stuck: bool) -> Result<Holding, Error> {
-        let (sweep, exact) = (self.source.costs(Some(&self.set.columns)).sweep, self.exact_method());
+        let (sweep, exact) = (self.source.costs(Some(&self.set.columns)).sweep, self.exact_method(remaining));
         if sweep.is_infinite() {
             require(exact.is_some(), || {
                 let count = self.set.columns.len();
@@ -97,9 +121,15 @@ impl State<'_> {
     }
 
     /// Solves on the compact copy, with exact correlations now and then. Returns whether it gave up.
-    fn sweep(&mut self, fine: f64, rough: f64, left_violators: bool) -> Result<bool, Error> {
+    fn sweep(
+        &mut self,
+        fine: f64,
+        rough: f64,
+        left_violators: bool,
+        remaining: usize,
+    ) -> Result<bool, Error> {
         let (own, pass) = (self.source.costs(Some(&self.set.columns)), self.source.costs(None).read);
-        let price = self.exact_method().map_or(f64::INFINITY, |exact| exact.1);
+        let price = self.exact_method(remaining).map_or(f64::INFINITY, |exact| exact.1);
         // Sweeps that cost less than the round they may save are spent in any case.
         let mut free = if left_violators { 0 } else { (pass / own.sweep) as usize };
         while let Held::Compact(copy) = &self.set.held {

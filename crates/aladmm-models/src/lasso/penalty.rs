@@ -8,13 +8,29 @@ pub(super) struct Penalty<'a> {
     /// The penalty weights and the standard deviations. Either is empty where it would be all ones.
     pub(super) weights: &'a [f64],
     pub(super) spreads: Vec<f64>,
+    /// Their products, if neither is empty.
+    products: Vec<f64>,
 }
 
-impl Penalty<'_> {
-    /// What multiplies αρ for column j.
+impl<'a> Penalty<'a> {
+    /// The penalty at α = 0.
+    pub(super) fn new(positive: bool, weights: &'a [f64], spreads: Vec<f64>) -> Self {
+        let products = weights.iter().zip(&spreads).map(|(weight, spread)| weight * spread).collect();
+        Self { l1: 0.0, l2: 0.0, positive, weights, spreads, products }
+    }
+
+    /// What multiplies αρ for each column. It is empty where it would be all ones.
     #[inline(always)]
-    pub(super) fn factor(&self, j: usize) -> f64 {
-        self.weights.get(j).unwrap_or(&1.0) * self.spreads.get(j).unwrap_or(&1.0)
+    pub(super) fn factors(&self) -> &[f64] {
+        match (self.weights, &self.spreads[..]) {
+            ([], factors) | (factors, []) => factors,
+            _ => &self.products,
+        }
+    }
+
+    #[inline(always)]
+    fn factor(&self, j: usize) -> f64 {
+        *self.factors().get(j).unwrap_or(&1.0)
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ use aladmm_solver::{Progress, Status};
 
 use super::Fit;
 use super::gap::Verdict;
+use super::scan::suspects;
 use super::state::State;
 use crate::Error;
 
@@ -94,6 +95,8 @@ impl State<'_> {
             if is_stuck || !self.evaluate_by_gram(tol) {
                 self.evaluate()?;
             }
+            self.needs_digits |=
+                self.set.in_gram(true) > 0 && self.set.problem.largest_violation() > 0.1 * verdict.violation;
             round += 1;
         }
     }
@@ -107,18 +110,30 @@ impl State<'_> {
         let is_tall = cols <= rows && self.can_factor(cols);
         let all_enter =
             self.penalty.l1 == 0.0 && !self.penalty.positive && (is_tall || self.penalty.l2 > 0.0);
-        if all_enter
-            || (is_tall && self.alpha.is_finite() && all.gram <= all.read * (6 + 2 * remaining) as f64)
-        {
+        let reads =
+            |gram: f64| if is_tall && self.alpha.is_finite() { gram / all.read } else { f64::INFINITY };
+        // Where most columns would come in anyway, their Gram matrix is cheaper in one piece.
+        let most_enter = || {
+            let few = (2 * cols / 3).saturating_sub(self.set.columns.len());
+            let gram = if self.may_be_rough(remaining) { all.rough_gram.min(all.gram) } else { all.gram };
+            self.is_very_tall()
+                && reads(gram) <= 24.0
+                && suspects(&self.penalty, &self.summary, 0.0, few).is_none()
+        };
+        if all_enter || reads(all.gram) <= (6 + 2 * remaining) as f64 || most_enter() {
             self.admit_all();
             return false;
         }
         // Solving on this many columns costs about as much as the pass that they may save.
         let (support, members) = (self.set.support(), self.set.columns.len());
+        // Among dense rows each column brings in a whole cache line.
+        let is_scattered =
+            (4.0..16.0).contains(&(cols as f64 * self.source.costs(Some(&[0])).read / all.read));
+        let share = if is_scattered && rows >= 512 { 30 } else { 10 };
         let (least, growth) = match () {
             () if all.sweep.is_infinite() => (256, 1),
             () if self.is_very_tall() => (6 * cols.isqrt(), 3),
-            () => ((cols / 10).min(rows / 4).max(24), if 5 * support > 4 * members { 2 } else { 1 }),
+            () => ((cols / share).min(rows / 4).max(24), if 5 * support > 4 * members { 2 } else { 1 }),
         };
         // Without an ℓ2 term there is a solution with no more nonzeros than rows.
         let room = if self.penalty.l2 > 0.0 { cols } else { rows.saturating_sub(support).max(support / 4) };

@@ -109,21 +109,29 @@ impl<'a> Rows<'a> {
 pub(super) struct Residual<'a> {
     rows: &'a Rows<'a>,
     values: Vec<f64>,
+    /// Its correlations, if they came with it.
+    known: Option<Vec<f64>>,
 }
 
 impl<'a> Residual<'a> {
     pub(super) fn at_zero(rows: &'a Rows<'a>) -> Self {
-        Self { rows, values: rows.target.clone() }
+        Self { rows, values: rows.target.clone(), known: None }
     }
 }
 
 impl Source for Residual<'_> {
-    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
+    fn move_to(&mut self, terms: &[Term], wants_all: bool) -> Result<(f64, f64), Error> {
         let (rows, mut values) = (self.rows, self.rows.target.clone());
-        rows.subtract(terms, &mut values);
+        let fused = || rows.columns.subtract_and_dots(&rows.shift, terms, &rows.weights, &mut values);
+        self.known = wants_all.then(fused).flatten();
+        if self.known.is_none() {
+            rows.columns.subtract(&rows.shift, terms, 0, &mut values);
+        }
         if rows.target_mean.is_some() {
+            // This takes care of the offsets too.
             let mean = dot(&values, &rows.weights);
             values.iter_mut().for_each(|value| *value -= mean);
+            self.known.iter_mut().for_each(|known| axpy(-mean, &rows.offset, known));
         }
         let mut step = std::mem::replace(&mut self.values, values);
         axpy(-1.0, &self.values, &mut step);
@@ -132,7 +140,11 @@ impl Source for Residual<'_> {
     }
 
     fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]) {
-        self.rows.correlate(&self.rows.weighted(&self.values), which, out)
+        match (&self.known, which) {
+            (None, _) => self.rows.correlate(&self.rows.weighted(&self.values), which, out),
+            (Some(known), None) => out.copy_from_slice(known),
+            (Some(known), Some(which)) => out.iter_mut().zip(which).for_each(|(out, &j)| *out = known[j]),
+        }
     }
 
     fn gram(&mut self, columns: &[usize], first: usize, watch: &Watch) -> Result<Option<Vec<f64>>, Error> {
@@ -147,6 +159,11 @@ impl Source for Residual<'_> {
             subtract_outer(block, &offsets, &offsets[first..]);
         }
         Ok(block)
+    }
+
+    fn rough_gram(&self, columns: &[usize], norms: &[f64], first: usize, watch: &Watch) -> Option<Vec<f64>> {
+        let Rows { shift, offset, weights, .. } = self.rows;
+        self.rows.columns.rough_gram(&Wanted { columns, shift, offset, norms, weights }, first, watch)
     }
 
     fn compact(&self, columns: &[usize], norms: &[f64], copy: &mut Compact) {

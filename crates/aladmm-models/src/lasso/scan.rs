@@ -17,56 +17,63 @@ pub(super) struct Outside {
     pub(super) violation: f64,
 }
 
-/// A block of columns. The pull is NaN for members of the working set, columns left out, and padding.
-struct Columns {
-    pulls: Block,
-    norms: Block,
-    factors: Block,
+const ONES: Block = [1.0; BLOCK];
+
+/// A block of columns.
+#[derive(Clone, Copy)]
+struct Columns<'a> {
+    first: usize,
+    correlations: &'a Block,
+    norms: &'a Block,
+    factors: &'a Block,
+    /// −1, or 1 if only positive correlations pull.
+    flip: f64,
 }
 
-/// The block that starts at `first`, where `values` is empty or has an entry for each column.
+impl Columns<'_> {
+    /// The pull with `margin` times the column's length added. It is NaN for members of the working set, columns
+    /// left out, and padding.
+    #[inline(always)]
+    fn pull(self, k: usize, margin: f64) -> f64 {
+        let pull = larger(self.correlations[k], self.flip * self.correlations[k]) + margin * self.norms[k];
+        if self.norms[k] > 0.0 { pull } else { f64::NAN }
+    }
+
+    /// How far that pull lies above `l1` times the column's factor.
+    #[inline(always)]
+    fn excess(self, k: usize, margin: f64, l1: f64) -> f64 {
+        self.pull(k, margin) - l1 * self.factors[k]
+    }
+}
+
+/// The block of `values` that starts at `first`. It is all ones if `values` is empty, and the last is padded in `spare`.
 #[inline(always)]
-fn load(values: &[f64], first: usize, padding: f64) -> Block {
-    let rest = values.get(first..).unwrap_or_default();
-    match rest.first_chunk() {
-        Some(block) => *block,
-        None => {
-            let mut block = [padding; BLOCK];
-            if !rest.is_empty() {
-                block[..rest.len()].copy_from_slice(rest);
-            }
-            block
-        }
-    }
+fn load<'a>(values: &'a [f64], first: usize, spare: &'a mut Block) -> &'a Block {
+    let Some(rest) = values.get(first..).filter(|rest| !rest.is_empty()) else { return &ONES };
+    rest.first_chunk().unwrap_or_else(|| {
+        spare[..rest.len()].copy_from_slice(rest);
+        spare
+    })
 }
 
-impl Columns {
-    /// Each pull has `margin` times its column's length added.
-    #[inline(always)]
-    fn at(first: usize, penalty: &Penalty<'_>, summary: &Summary, margin: f64) -> Self {
-        let (mut pulls, norms) = (load(&summary.correlations, first, 0.0), load(&summary.norms, first, 0.0));
-        let (mut factors, flip) =
-            (load(penalty.weights, first, 1.0), if penalty.positive { 1.0 } else { -1.0 });
-        for k in 0..BLOCK {
-            pulls[k] =
-                if norms[k] > 0.0 { larger(pulls[k], flip * pulls[k]) + margin * norms[k] } else { f64::NAN };
-        }
-        if !penalty.spreads.is_empty() {
-            let spreads = load(&penalty.spreads, first, 1.0);
-            (0..BLOCK).for_each(|k| factors[k] *= spreads[k]);
-        }
-        Self { pulls, norms, factors }
-    }
-
-    /// How far each pull lies above `l1` times its factor.
-    #[inline(always)]
-    fn excess(&self, l1: f64) -> Block {
-        let (mut excess, l1) = (self.pulls, l1.min(f64::MAX));
-        for k in 0..BLOCK {
-            excess[k] -= l1 * self.factors[k];
-        }
-        excess
-    }
+/// Visits the blocks in turn, until `visit` returns false. It must be marked `#[inline(always)]`.
+#[inline(always)]
+fn all_blocks(penalty: &Penalty<'_>, summary: &Summary, mut visit: impl FnMut(Columns<'_>) -> bool) -> bool {
+    let ([a, b, c], flip) = (&mut [[0.0; BLOCK]; 3], if penalty.positive { 1.0 } else { -1.0 });
+    let factors = penalty.factors();
+    vectorized(
+        #[inline(always)]
+        || {
+            for first in (0..summary.norms.len()).step_by(BLOCK) {
+                let (correlations, norms) =
+                    (load(&summary.correlations, first, a), load(&summary.norms, first, b));
+                if !visit(Columns { first, correlations, norms, factors: load(factors, first, c), flip }) {
+                    return false;
+                }
+            }
+            true
+        },
+    )
 }
 
 #[inline(always)]
@@ -80,10 +87,11 @@ fn any(test: impl Fn(usize) -> bool) -> bool {
 
 #[inline(always)]
 fn for_each_where(test: impl Fn(usize) -> bool, mut visit: impl FnMut(usize)) {
-    let mut marks = 0u64;
+    let mut bits = [0u64; BLOCK];
     for k in 0..BLOCK {
-        marks |= u64::from(test(k)) << k;
+        bits[k] = if test(k) { 1 << k } else { 0 };
     }
+    let mut marks = bits.iter().fold(0, |marks, bit| marks | bit);
     while marks != 0 {
         visit(marks.trailing_zeros() as usize);
         marks &= marks - 1;
@@ -92,27 +100,37 @@ fn for_each_where(test: impl Fn(usize) -> bool, mut visit: impl FnMut(usize)) {
 
 /// Sums up the violators, with `doubt` times its column's length added to each pull.
 pub(super) fn outside(penalty: &Penalty<'_>, summary: &Summary, doubt: f64) -> Outside {
-    let [mut pulls, mut conjugates, mut violations] = [[0.0; BLOCK]; 3];
-    vectorized(
+    let [mut pulls, mut conjugates, mut violations, mut spare] = [[0.0; BLOCK]; 4];
+    let (l1, l2, is_even) = (penalty.l1.min(f64::MAX), penalty.l2, penalty.factors().is_empty());
+    all_blocks(
+        penalty,
+        summary,
         #[inline(always)]
-        || {
-            for first in (0..summary.norms.len()).step_by(BLOCK) {
-                let block = Columns::at(first, penalty, summary, doubt);
-                let excess = block.excess(penalty.l1);
-                if !any(|k| excess[k] > 0.0) {
-                    continue;
-                }
+        |block| {
+            if !any(|k| block.excess(k, doubt, l1) > 0.0) {
+                return true;
+            }
+            let (mut own, mut excess) = ([0.0; BLOCK], [0.0; BLOCK]);
+            for k in 0..BLOCK {
+                (own[k], excess[k]) = (block.pull(k, doubt), block.excess(k, doubt, l1));
+            }
+            if !is_even {
+                (0..BLOCK).for_each(|k| own[k] /= block.factors[k]);
+            }
+            let (norms, factors) = (*block.norms, *block.factors);
+            for k in 0..BLOCK {
+                pulls[k] = larger(pulls[k], own[k]);
+            }
+            for k in 0..BLOCK {
+                violations[k] = larger(violations[k], excess[k] / norms[k]);
+            }
+            if l2 > 0.0 {
+                let spreads = *load(&penalty.spreads, block.first, &mut spare);
                 for k in 0..BLOCK {
-                    pulls[k] = larger(pulls[k], block.pulls[k] / block.factors[k]);
-                    violations[k] = larger(violations[k], excess[k] / block.norms[k]);
-                }
-                if penalty.l2 > 0.0 {
-                    let spreads = load(&penalty.spreads, first, 1.0);
-                    for k in 0..BLOCK {
-                        conjugates[k] += conjugate(excess[k], penalty.l2 * block.factors[k] * spreads[k]);
-                    }
+                    conjugates[k] += conjugate(excess[k], l2 * factors[k] * spreads[k]);
                 }
             }
+            true
         },
     );
     let [largest_pull, violation] = [pulls, violations].map(|block| block.into_iter().fold(0.0, larger));
@@ -141,20 +159,23 @@ pub(super) fn candidates(
         *bar = best.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0)).1.0;
         best.truncate(count);
     };
-    vectorized(
+    let (l1, near) = (penalty.l1.min(f64::MAX), (share * penalty.l1).min(f64::MAX));
+    all_blocks(
+        penalty,
+        summary,
         #[inline(always)]
-        || {
-            for first in (0..summary.norms.len()).step_by(BLOCK) {
-                let block = Columns::at(first, penalty, summary, margin);
-                let (near, excess) = (block.excess(share * penalty.l1), block.excess(penalty.l1));
-                for_each_where(
-                    |k| (near[k] > 0.0) & (excess[k] > bar * block.norms[k]),
-                    |k| best.push((excess[k] / block.norms[k], first + k)),
-                );
-                if best.len() > 2 * count {
-                    trim(&mut best, &mut bar);
-                }
+        |block| {
+            for_each_where(
+                |k| {
+                    (block.excess(k, margin, near) > 0.0)
+                        & (block.excess(k, margin, l1) > bar * block.norms[k])
+                },
+                |k| best.push((block.excess(k, margin, l1) / block.norms[k], block.first + k)),
+            );
+            if best.len() > 2 * count {
+                trim(&mut best, &mut bar);
             }
+            true
         },
     );
     if best.len() > count {
@@ -172,19 +193,17 @@ pub(super) fn suspects(
     doubt: f64,
     most: usize,
 ) -> Option<Vec<usize>> {
-    let (mut found, cols) = (Vec::new(), summary.norms.len());
-    vectorized(
+    let (mut found, l1) = (Vec::new(), penalty.l1.min(f64::MAX));
+    let rate = 2.0 * most as f64 / summary.norms.len() as f64;
+    let are_few = all_blocks(
+        penalty,
+        summary,
         #[inline(always)]
-        || {
-            for first in (0..cols).step_by(BLOCK) {
-                let excess = Columns::at(first, penalty, summary, doubt).excess(penalty.l1);
-                for_each_where(|k| excess[k] > 0.0, |k| found.push(first + k));
-                // At this rate they will be too many.
-                if found.len() > most || found.len() > 64 + 2 * most * (first + BLOCK) / cols {
-                    return None;
-                }
-            }
-            Some(std::mem::take(&mut found))
+        |block| {
+            for_each_where(|k| block.excess(k, doubt, l1) > 0.0, |k| found.push(block.first + k));
+            // It gives up once they come at a rate at which they will be too many.
+            found.len() <= most.min(64 + (rate * (block.first + BLOCK) as f64) as usize)
         },
-    )
+    );
+    are_few.then_some(found)
 }

@@ -2,9 +2,12 @@
 //!
 //! The weights add up to 1. With an intercept, the columns and the target are centred.
 
-use super::columns::{Costs, Moments, or_zero};
+use aladmm_linop::vector::axpy;
+
+use super::columns::{Costs, Moments};
 use super::inner::Compact;
 use super::require;
+use super::simd::vectorized;
 use super::watch::Watch;
 use crate::Error;
 
@@ -13,13 +16,19 @@ pub(super) type Term = (usize, f64);
 
 pub(super) trait Source {
     /// Moves to the residual at `terms`. Returns its square, and at least its distance from the last one.
-    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error>;
+    /// `wants_all` says that all its correlations will be asked for.
+    fn move_to(&mut self, terms: &[Term], wants_all: bool) -> Result<(f64, f64), Error>;
 
     /// Sets `out` to the inner products of that residual with the columns `which`, or with all.
     fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]);
 
     /// The inner products of `columns` with `columns[first..]`, column-major, unless `watch` stops it.
     fn gram(&mut self, columns: &[usize], first: usize, watch: &Watch) -> Result<Option<Vec<f64>>, Error>;
+
+    /// The same from 16 bits of each entry. It is asked only where that has a finite cost.
+    fn rough_gram(&self, _columns: &[usize], _norms: &[f64], _first: usize, _: &Watch) -> Option<Vec<f64>> {
+        None
+    }
 
     /// Appends columns to a compact copy. It is never asked of a source whose sweeps cost infinitely much.
     fn compact(&self, _columns: &[usize], _norms: &[f64], _copy: &mut Compact) {}
@@ -84,32 +93,41 @@ impl Summary {
         form: Form,
     ) -> Result<(Self, Vec<f64>), Error> {
         let Moments { sums, squares: mut norms, dots: mut correlations } = moments;
-        let (mut spreads, mut cancellation) = (Vec::new(), 1.0f64);
-        for j in 0..sums.len() {
-            let (sum, squares, centre) = (sums[j], norms[j], or_zero(centres, j));
-            if squares < LEAST_SQUARES {
-                require(sum == 0.0 && squares == 0.0, || {
-                    format!("column {j} is too small to be squared; rescale it")
-                })?;
-            }
-            let variance = variance(sum, squares);
-            if form.intercept {
-                norms[j] = variance.sqrt();
-                correlations[j] -= sum * target.sum;
-                if squares > cancellation * variance && variance > 0.0 {
-                    cancellation = squares / variance;
+        let is_lost =
+            |(squares, sum): (&f64, &f64)| (*squares < LEAST_SQUARES) & ((*squares != 0.0) | (*sum != 0.0));
+        if norms.iter().zip(&sums).fold(false, |any, pair| any | is_lost(pair)) {
+            let j = norms.iter().zip(&sums).position(is_lost).unwrap_or(0);
+            return Err(Error::Invalid(format!("column {j} is too small to be squared; rescale it")));
+        }
+        let spread = |(sum, squares): (&f64, &f64)| {
+            Some(variance(*sum, *squares).sqrt()).filter(|spread| *spread > 0.0)
+        };
+        let spreads = sums.iter().zip(&norms).map(|pair| spread(pair).unwrap_or(1.0));
+        let (spreads, mut cancellation) =
+            (if form.standardize { spreads.collect() } else { Vec::new() }, 1.0);
+        if form.intercept {
+            axpy(-target.sum, &sums, &mut correlations);
+            for (squares, sum) in norms.iter_mut().zip(&sums) {
+                let variance = variance(*sum, *squares);
+                if *squares > cancellation * variance && variance > 0.0 {
+                    cancellation = *squares / variance;
                 }
-            } else {
-                norms[j] = (squares + centre * (centre + 2.0 * sum)).max(variance).sqrt();
-                correlations[j] += centre * target.sum;
+                *squares = variance;
             }
-            if form.standardize {
-                spreads.push(if variance > 0.0 { variance.sqrt() } else { 1.0 });
+        } else if !centres.is_empty() {
+            axpy(target.sum, &centres[..sums.len()], &mut correlations);
+            for ((squares, sum), centre) in norms.iter_mut().zip(&sums).zip(centres) {
+                *squares = (*squares + centre * (centre + 2.0 * sum)).max(variance(*sum, *squares));
             }
         }
-        require(norms.iter().all(|norm| *norm < 1e150), || {
-            "the features are too large to be squared; rescale them".into()
-        })?;
+        let are_finite = vectorized(
+            #[inline(always)]
+            || {
+                norms.iter_mut().for_each(|squares| *squares = squares.sqrt());
+                norms.iter().filter(|norm| **norm < 1e150).count() == norms.len()
+            },
+        );
+        require(are_finite, || "the features are too large to be squared; rescale them".into())?;
         let Target { rows, live_rows, sum, squares } = target;
         require(squares < 1e300, || "the target is too large to be squared; rescale it".into())?;
         require(
@@ -130,6 +148,6 @@ fn variance(mean: f64, squares: f64) -> f64 {
 /// Turns a block of a Gram matrix into that of columns with `left` or `right` taken off: subtracts left × right.
 pub(super) fn subtract_outer(block: &mut [f64], left: &[f64], right: &[f64]) {
     for (column, right) in block.chunks_mut(left.len()).zip(right) {
-        aladmm_linop::vector::axpy(-right, left, column);
+        axpy(-right, left, column);
     }
 }

@@ -33,6 +33,10 @@ pub(super) struct State<'a> {
     pub(super) drift: f64,
     /// Rough nanoseconds spent on sweeps so far.
     pub(super) swept: f64,
+    /// Whether a rough Gram matrix has proved too rough.
+    pub(super) needs_digits: bool,
+    /// The rounds that Newton's method has taken at this α.
+    pub(super) newton_rounds: usize,
     /// The last point that was evaluated on the rows, while the Gram matrix holds every column.
     anchor: Option<Anchor>,
 }
@@ -60,7 +64,7 @@ impl<'a> State<'a> {
             source,
             settings,
             watch,
-            penalty: Penalty { l1: 0.0, l2: 0.0, positive, weights, spreads },
+            penalty: Penalty::new(positive, weights, spreads),
             set: WorkingSet::new(positive),
             squares: summary.squares,
             summary,
@@ -71,6 +75,8 @@ impl<'a> State<'a> {
             reached: f64::INFINITY,
             drift: 0.0,
             swept: 0.0,
+            newton_rounds: 0,
+            needs_digits: false,
             anchor: None,
         }
     }
@@ -93,7 +99,7 @@ impl<'a> State<'a> {
     }
 
     pub(super) fn set_alpha(&mut self, alpha: f64) {
-        self.alpha = alpha;
+        (self.alpha, self.newton_rounds) = (alpha, 0);
         (self.penalty.l1, self.penalty.l2) = match alpha {
             f64::INFINITY => (alpha, 0.0),
             _ => (alpha * self.l1_ratio, alpha * (1.0 - self.l1_ratio)),
@@ -168,7 +174,8 @@ impl<'a> State<'a> {
 
     /// Brings the residual and the correlations up to the working set's values.
     pub(super) fn evaluate(&mut self) -> Result<(), Error> {
-        self.move_residual()?;
+        let members = self.source.costs(Some(&self.set.columns)).read;
+        self.move_residual(2.0 * members >= self.source.costs(None).read)?;
         if !self.refresh_suspects() {
             self.correlate_all();
         } else {
@@ -179,11 +186,11 @@ impl<'a> State<'a> {
 
     /// Does so for the working set alone.
     pub(super) fn evaluate_members(&mut self) -> Result<(), Error> {
-        self.move_residual().map(|()| self.correlate_members())
+        self.move_residual(false).map(|()| self.correlate_members())
     }
 
-    fn move_residual(&mut self) -> Result<(), Error> {
-        let (squares, distance) = self.source.move_to(&self.terms())?;
+    fn move_residual(&mut self, wants_all: bool) -> Result<(), Error> {
+        let (squares, distance) = self.source.move_to(&self.terms(), wants_all)?;
         (self.squares, self.drift) = (squares, self.drift + distance);
         Ok(())
     }

@@ -29,6 +29,7 @@ pub(super) enum Held {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Holding {
     Gram,
+    RoughGram,
     Copy,
     Compact,
 }
@@ -43,11 +44,19 @@ impl WorkingSet {
         self.problem.values.iter().filter(|value| **value != 0.0).count()
     }
 
-    /// The Gram matrix, if it holds all members.
+    /// The exact Gram matrix, if it holds all members.
     pub(super) fn gram(&self) -> Option<&Gram> {
         match &self.held {
-            Held::Gram(gram) if gram.len() == self.columns.len() => Some(gram),
+            Held::Gram(gram) if gram.len() == self.columns.len() && !gram.is_rough => Some(gram),
             _ => None,
+        }
+    }
+
+    /// How many members a Gram matrix of this kind holds.
+    pub(super) fn in_gram(&self, is_rough: bool) -> usize {
+        match &self.held {
+            Held::Gram(gram) if gram.is_rough == is_rough => gram.len(),
+            _ => 0,
         }
     }
 
@@ -80,7 +89,7 @@ impl WorkingSet {
         let (fresh, left) = candidates(penalty, summary, batch, (NEAR, margin));
         let Summary { correlations, norms, live_rows, .. } = summary;
         // With many rows, an idle member of a Gram matrix costs far less than fetching it again.
-        if self.gram().is_none() || 32 * self.columns.len() > *live_rows {
+        if !matches!(self.held, Held::Gram(_)) || 32 * self.columns.len() > *live_rows {
             self.prune(correlations, norms, margin);
         }
         self.admit(&fresh, correlations, norms);
@@ -119,16 +128,21 @@ impl WorkingSet {
         watch: &Watch,
     ) -> Result<bool, Error> {
         match (holding, &self.held) {
-            (Holding::Gram, Held::Gram(_))
-            | (Holding::Copy, Held::Copy(_))
-            | (Holding::Compact, Held::Compact(_)) => {}
-            (Holding::Gram, _) => self.held = Held::Gram(Gram::default()),
+            (Holding::Gram, Held::Gram(gram)) if !gram.is_rough => {}
+            (Holding::RoughGram, Held::Gram(gram)) if gram.is_rough => {}
+            (Holding::Copy, Held::Copy(_)) | (Holding::Compact, Held::Compact(_)) => {}
+            (Holding::Gram, _) => self.held = Held::Gram(Gram::new(false)),
+            (Holding::RoughGram, _) => self.held = Held::Gram(Gram::new(true)),
             (Holding::Copy, _) => self.held = Held::Copy(Vec::new()),
             (Holding::Compact, _) => self.held = Held::Compact(Compact::default()),
         }
         match &mut self.held {
             Held::Gram(gram) if gram.len() < self.columns.len() => {
-                let Some(block) = source.gram(&self.columns, gram.len(), watch)? else { return Ok(false) };
+                let block = match gram.is_rough {
+                    true => source.rough_gram(&self.columns, norms, gram.len(), watch),
+                    false => source.gram(&self.columns, gram.len(), watch)?,
+                };
+                let Some(block) = block else { return Ok(false) };
                 gram.extend(&block, &self.columns.iter().map(|&j| norms[j]).collect::<Vec<_>>());
             }
             Held::Copy(entries) if entries.len() < rows * self.columns.len() => {

@@ -118,6 +118,15 @@ fn a_penalty_may_be_lost_in_rounding() {
 }
 
 #[test]
+fn wide_ridge_takes_columns_in_very_different_units() {
+    let mut case = Case { l1_ratio: 0.0, ..Case::random(16, 60, 4) };
+    for (j, column) in case.columns.iter_mut().enumerate() {
+        column.iter_mut().for_each(|value| *value *= if j < 3 { 1e8 } else { 10f64.powi(-(j as i32 % 5)) });
+    }
+    assert!(case.solved(Value(1e-3)).iter().all(|fit| fit.iterations < 10));
+}
+
+#[test]
 fn a_timestamp_keeps_its_digits() {
     let mut case = plain();
     case.y.iter_mut().enumerate().for_each(|(i, y)| *y += 0.3 * i as f64);

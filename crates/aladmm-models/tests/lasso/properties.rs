@@ -46,6 +46,31 @@ proptest! {
     }
 
     #[test]
+    fn twins_levels_timestamps_and_units_together_never_give_a_wrong_answer(
+        (case, alpha) in cases(),
+        powers in any::<[u8; 7]>(),
+    ) {
+        let first = case.columns[0].clone();
+        let case = (0..3).fold(case, |case, level| case.with_column(|i| f64::from(i % 3 == level)));
+        let mut case = case.with_column(|i| -first[i]);
+        for (column, power) in case.columns.iter_mut().zip(powers.iter().cycle()) {
+            column.iter_mut().for_each(|x| *x *= 10f64.powi(i32::from(power % 17) - 8));
+        }
+        if case.intercept {
+            case = case.with_column(|i| 1.7e9 + 60.0 * i as f64);
+        }
+        let fits = case.storages().map(|x| case.model().fit(&case.data(&x), alpha).unwrap());
+        let objectives = fits.each_ref().map(|fit| case.objective(&fit.coef(), fit.alpha));
+        let optimum = objectives.into_iter().fold(case.optimum(fits[0].alpha), f64::min);
+        let at_zero = case.objective(&[], 0.0);
+        for (fit, objective) in fits.iter().zip(objectives) {
+            prop_assert!(matches!(fit.status, Status::Solved | Status::Stalled), "{:?}", fit);
+            let allowed = (fit.gap + TOL) * objective.max(1e-8 * at_zero) + 1e-15 * at_zero;
+            prop_assert!(objective - optimum <= allowed, "{} can be reached: {:?}", optimum, fit);
+        }
+    }
+
+    #[test]
     fn the_order_of_rows_and_columns_does_not_matter((case, alpha) in cases()) {
         let (rows, fit) = (case.y.len(), case.fit(alpha));
         let mut permuted = case.with_rows(&(0..rows).step_by(2).chain((1..rows).step_by(2).rev()).collect::<Vec<_>>());

@@ -2,7 +2,7 @@
 
 use aladmm_generators::LassoRecipe;
 use aladmm_linop::{Operator, Threads};
-use aladmm_models::lasso::{Alpha, Data, Grid, Lasso};
+use aladmm_models::lasso::{Alpha, Data, Folds, Grid, Lasso, Rule};
 use aladmm_solver::{Settings, Status};
 use aladmm_vi::LassoGap;
 
@@ -58,4 +58,51 @@ fn the_same_input_gives_the_same_bits() {
     let model = Lasso::new().settings(Settings::default().with_threads(Threads::new(3)));
     let fit = || model.fit(&Data::new(&data.design, &data.target).unwrap(), Alpha::Ratio(0.01)).unwrap();
     assert_eq!(fit(), fit());
+}
+
+#[test]
+fn tall_data_takes_few_rounds_from_a_rough_gram_matrix() {
+    let mut plain = Case::random(2100, 130, 3).with_column(|i| 1.7e9 + (i * i % 23) as f64);
+    for j in 1..130 {
+        let last = plain.columns[j - 1].clone();
+        plain.columns[j].iter_mut().zip(last).for_each(|(x, last)| *x += 0.9 * last);
+    }
+    let weights = (0..2100).map(|i| f64::from(i % 3)).collect();
+    let twins = Case { weights, standardize: true, ..plain.clone() }.with_column(|i| plain.columns[1][i]);
+    // No 16 bits can tell these two apart, so the exact matrix has to take over.
+    let mut near = plain.clone().with_column(|i| plain.columns[0][i] + 1e-4 * (i as f64).sin());
+    near.y.iter_mut().enumerate().for_each(|(i, y)| *y += (i as f64).sin());
+    for (case, ratio) in [(&plain, 0.01), (&twins, 0.001), (&near, 1e-8)] {
+        let fits = case.storages().map(|x| case.model().fit(&case.data(&x), Alpha::Ratio(ratio)).unwrap());
+        for fit in &fits {
+            // Sparse storage always takes the exact matrix.
+            case.assert_solved(fit, fits[2].objective);
+            assert!(fit.iterations <= 12, "{fit:?}");
+        }
+    }
+}
+
+/// Long sums of equal weights round the same way throughout, which makes a singular Gram matrix indefinite.
+#[test]
+fn many_rows_of_categories_cross_validate() {
+    let level = |i: usize, group: usize| (i * (2 * group + 7) + i * i / (group + 3)) % 97 % (group + 2);
+    let mut case = Case::random(20_000, 0, 1);
+    for group in 0..6 {
+        for own in 0..group + 2 {
+            case = case.with_column(|i| f64::from(level(i, group) == own));
+        }
+        case.y.iter_mut().enumerate().for_each(|(i, y)| *y += (level(i, group) as f64).cos());
+    }
+    for weights in [vec![1.0; 20_000], (0..20_000).map(|i| [0.1, 0.7][i % 2]).collect()] {
+        let case = Case { weights, ..case.clone() };
+        for x in &case.storages()[2..] {
+            let found = case.model().cross_validate(
+                &case.data(x),
+                &Grid::default(),
+                &Folds::Contiguous(5),
+                Rule::Minimum,
+            );
+            assert_eq!(found.unwrap().status, Status::Solved);
+        }
+    }
 }

@@ -37,9 +37,10 @@ impl Rivals {
         for process in &mut self.processes {
             process.call::<()>("load", &arguments)?;
         }
-        self.variants = NAMES.into_iter().enumerate().rev().collect();
+        // celer is first, since it is never far behind.
+        self.variants = [1, 0, 2, 3].map(|peer| (peer, NAMES[peer])).into();
         if let Matrix::Dense(x) = &problem.x {
-            self.variants.extend((x.rows() > x.cols()).then_some((0, "scikit-learn, Gram")));
+            self.variants.splice(..0, (x.rows() > x.cols()).then_some((0, "scikit-learn, Gram")));
             self.variants.extend((x.rows() >= 3000).then_some((3, "adelie, 2 threads")));
         }
         Ok(())
@@ -82,7 +83,7 @@ impl Finishers {
 
     /// A variant is stopped once it clearly cannot be the fastest.
     fn arguments(&self, variant: Variant, alphas: &[f64]) -> Arguments {
-        let limit = self.0.iter().map(|run| 1.5 * run.1 + 0.7).fold(LIMIT, f64::min);
+        let limit = self.0.iter().map(|run| 1.25 * run.1 + 0.7).fold(LIMIT, f64::min);
         Arguments::default().value("name", variant.1).vector("alphas", alphas).value("limit", limit)
     }
 }

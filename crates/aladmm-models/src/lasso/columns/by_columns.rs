@@ -5,9 +5,9 @@ use std::ops::Range;
 use aladmm_linop::{Dense, Operator, Threads};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, run_length};
-use crate::lasso::inner::{Compact, Quantized, padded};
-use crate::lasso::simd::vectorized;
+use super::gather::Gather;
+use super::{Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, rough_gram, run_length};
+use crate::lasso::inner::Compact;
 use crate::lasso::watch::Watch;
 
 pub(super) struct ByColumns<'a> {
@@ -22,10 +22,11 @@ impl Columns for ByColumns<'_> {
 
     fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64]) -> Moments {
         let (x, cols) = (self.x, self.x.cols());
-        let mut moments = Moments::zeros(cols);
+        let (mut moments, is_even) =
+            (Moments::zeros(cols), weights.iter().all(|weight| *weight == weights[0]));
         self.threads
             .for_each(moments.runs(run_length(self.threads, cols, cols * u.len())), |(first, out)| {
-                Arch::new().dispatch(MomentsOf { x, shift, weights, u, first, out })
+                Arch::new().dispatch(MomentsOf { x, shift, weights, is_even, u, first, out })
             });
         moments
     }
@@ -64,28 +65,12 @@ impl Columns for ByColumns<'_> {
         dense_gram::gram(self.x, shift, weights, columns, first, self.threads, watch)
     }
 
+    fn rough_gram(&self, wanted: &Wanted<'_>, first: usize, watch: &Watch) -> Option<Vec<f64>> {
+        rough_gram::gram(self.x, wanted, first, self.threads, watch)
+    }
+
     fn compact(&self, wanted: &Wanted<'_>, copy: &mut Compact) {
-        let (count, rows) = (wanted.columns.len(), self.x.rows());
-        let roots: Vec<f64> = wanted.weights.iter().map(|weight| weight.sqrt()).collect();
-        let length = run_length(self.threads, count, count * rows);
-        self.threads.for_each(
-            copy.grow_dense(count).chunks_mut(length).zip(wanted.columns.chunks(length)),
-            |run| {
-                let mut unit = vec![0.0; padded(rows)];
-                for (out, &j) in run.0.iter_mut().zip(run.1) {
-                    let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
-                    vectorized(
-                        #[inline(always)]
-                        || {
-                            for ((unit, x), root) in unit.iter_mut().zip(self.x.line(j)).zip(&roots) {
-                                *unit = ((x - shift) * root * scale) as f32;
-                            }
-                        },
-                    );
-                    *out = Quantized::new(&unit);
-                }
-            },
-        );
+        Gather::new(self.x, wanted).compact(copy, self.threads)
     }
 
     fn costs(&self, which: Option<&[usize]>) -> Costs {
@@ -135,6 +120,8 @@ struct MomentsOf<'a> {
     x: &'a Dense<'a>,
     shift: &'a [f64],
     weights: &'a [f64],
+    /// Whether all weights are the same.
+    is_even: bool,
     u: &'a [f64],
     first: usize,
     out: [&'a mut [f64]; 3],
@@ -145,6 +132,18 @@ impl WithSimd for MomentsOf<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        match (self.is_even, self.shift.is_empty()) {
+            (true, true) => self.sum::<S, true, false>(simd),
+            (true, false) => self.sum::<S, true, true>(simd),
+            (false, _) => self.sum::<S, false, true>(simd),
+        }
+    }
+}
+
+impl MomentsOf<'_> {
+    #[inline(always)]
+    fn sum<S: Simd, const EVEN: bool, const SHIFTED: bool>(self, simd: S) {
+        let scale = if EVEN { self.weights[0] } else { 1.0 };
         let ((weights, weights_tail), (u, u_tail)) = (S::as_simd_f64s(self.weights), S::as_simd_f64s(self.u));
         let (count, [sums_out, squares_out, dots_out]) = (self.out[0].len(), self.out);
         for start in (0..count).step_by(GROUP) {
@@ -154,8 +153,8 @@ impl WithSimd for MomentsOf<'_> {
             let mut sums = [[simd.splat_f64s(0.0); 3]; GROUP];
             for ((entries, weight), u) in group.bodies().zip(weights).zip(u) {
                 for k in 0..GROUP {
-                    let t = simd.sub_f64s(entries[k], group.splats[k]);
-                    let weighted = simd.mul_f64s(t, *weight);
+                    let t = if SHIFTED { simd.sub_f64s(entries[k], group.splats[k]) } else { entries[k] };
+                    let weighted = if EVEN { t } else { simd.mul_f64s(t, *weight) };
                     sums[k][0] = simd.add_f64s(weighted, sums[k][0]);
                     sums[k][1] = simd.mul_add_e_f64s(weighted, t, sums[k][1]);
                     sums[k][2] = simd.mul_add_e_f64s(t, *u, sums[k][2]);
@@ -164,7 +163,7 @@ impl WithSimd for MomentsOf<'_> {
             let mut totals = [[0.0; 3]; GROUP];
             for k in 0..GROUP {
                 for kind in 0..3 {
-                    totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]);
+                    totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]) * [scale, scale, 1.0][kind];
                 }
             }
             for (i, (weight, u)) in weights_tail.iter().zip(u_tail).enumerate() {

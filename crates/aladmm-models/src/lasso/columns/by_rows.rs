@@ -3,10 +3,15 @@
 use std::ops::Range;
 
 use aladmm_linop::{Dense, Operator, Threads};
+use pulp::{Arch, Simd, WithSimd};
 
-use super::{Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, parts, run_length, sum_over};
-use crate::lasso::inner::{Compact, Quantized, padded};
-use crate::lasso::simd::vectorized;
+use super::gather::Gather;
+use super::{
+    Columns, Costs, Moments, Wanted, dense_costs, dense_gram, or_zero, parts, rough_gram, run_length,
+    sum_over,
+};
+use crate::lasso::inner::Compact;
+use crate::lasso::simd::{prefetch, vectorized};
 use crate::lasso::watch::Watch;
 
 /// Rows for each sweep of the sums.
@@ -31,6 +36,12 @@ impl ByRows<'_> {
     fn sum_over_rows(&self, out: &mut [f64], task: &(dyn Fn(Range<usize>, &mut [f64]) + Sync)) {
         let rows = self.x.rows();
         sum_over(rows, parts(self.threads, rows * out.len()).min(rows.div_ceil(32)), out, task)
+    }
+
+    /// The rows that a sweep from `start` reads, with the last row again where there are no more.
+    #[inline(always)]
+    fn lines(&self, start: usize) -> [&[f64]; SWEEP] {
+        std::array::from_fn(|k| &self.x.line((start + k).min(self.x.rows() - 1))[..self.x.cols()])
     }
 
     fn shifts(&self, shift: &[f64]) -> Vec<f64> {
@@ -106,7 +117,9 @@ impl Columns for ByRows<'_> {
                             _ if u == [0.0; SWEEP] => {}
                             None => add_dots(lines, u, &shift, out),
                             Some(which) => {
+                                let next = self.lines(start + SWEEP);
                                 for (out, &j) in out.iter_mut().zip(which) {
+                                    next.iter().for_each(|line| prefetch(&line[j]));
                                     *out += (0..SWEEP).map(|k| u[k] * (lines[k][j] - shift[j])).sum::<f64>();
                                 }
                             }
@@ -124,14 +137,36 @@ impl Columns for ByRows<'_> {
         self.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
             for (group, out) in out.chunks_mut(SWEEP).enumerate() {
                 let start = first_row + run * length + group * SWEEP;
-                let lines: [_; SWEEP] = std::array::from_fn(|k| self.x.line(start + k.min(out.len() - 1)));
+                let (lines, next) = (self.lines(start), self.lines(start + SWEEP));
                 let mut sums = [0.0; SWEEP];
                 for &(j, shift, coef) in &terms {
+                    next.iter().for_each(|line| prefetch(&line[j]));
                     (0..SWEEP).for_each(|k| sums[k] += (lines[k][j] - shift) * coef);
                 }
                 out.iter_mut().zip(sums).for_each(|(out, sum)| *out -= sum);
             }
         });
+    }
+
+    fn subtract_and_dots(
+        &self,
+        shift: &[f64],
+        terms: &[(usize, f64)],
+        weights: &[f64],
+        out: &mut [f64],
+    ) -> Option<Vec<f64>> {
+        let (shift, cols) = (self.shifts(shift), self.x.cols());
+        let (mut coef, mut sums, target) = (vec![0.0; cols], vec![0.0; cols + out.len()], &*out);
+        terms.iter().for_each(|&(j, value)| coef[j] = value);
+        let parts = parts(self.threads, cols * out.len()).min(out.len().div_ceil(32));
+        sum_over(out.len(), parts, &mut sums, &|rows, sums| {
+            let (dots, residual) = sums.split_at_mut(cols);
+            let (shift, coef) = (&shift[..], &coef[..]);
+            Arch::new().dispatch(Fused { matrix: self, rows, shift, coef, weights, target, dots, residual })
+        });
+        out.copy_from_slice(&sums[cols..]);
+        sums.truncate(cols);
+        Some(sums)
     }
 
     fn gram(
@@ -145,39 +180,61 @@ impl Columns for ByRows<'_> {
         dense_gram::gram(self.x, shift, weights, columns, first, self.threads, watch)
     }
 
+    fn rough_gram(&self, wanted: &Wanted<'_>, first: usize, watch: &Watch) -> Option<Vec<f64>> {
+        rough_gram::gram(self.x, wanted, first, self.threads, watch)
+    }
+
     fn compact(&self, wanted: &Wanted<'_>, copy: &mut Compact) {
-        const TILE: usize = 16;
-        let (count, rows) = (wanted.columns.len(), self.x.rows());
-        let roots: Vec<f64> = wanted.weights.iter().map(|weight| weight.sqrt()).collect();
-        // Columns that are gathered together share cache lines, but need room together.
-        let group = (self.x.cols() / (16 * self.threads.count())).clamp(1, 32);
-        let length = run_length(self.threads, count, 4 * count * rows);
-        self.threads.for_each(
-            copy.grow_dense(count).chunks_mut(length).zip(wanted.columns.chunks(length)),
-            |run| {
-                let mut units = vec![0.0; group.min(count) * padded(rows)];
-                for (out, columns) in run.0.chunks_mut(group).zip(run.1.chunks(group)) {
-                    for (tile, roots) in roots.chunks(TILE).enumerate() {
-                        let lines: [_; TILE] =
-                            std::array::from_fn(|k| self.x.line((tile * TILE + k).min(rows - 1)));
-                        for (unit, &j) in units.chunks_mut(padded(rows)).zip(columns) {
-                            let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
-                            for ((unit, line), root) in unit[tile * TILE..].iter_mut().zip(lines).zip(roots) {
-                                *unit = ((line[j] - shift) * root * scale) as f32;
-                            }
-                        }
-                    }
-                    out.iter_mut()
-                        .zip(units.chunks(padded(rows)))
-                        .for_each(|(out, unit)| *out = Quantized::new(unit));
-                }
-            },
-        );
+        Gather::new(self.x, wanted).compact(copy, self.threads)
     }
 
     fn costs(&self, which: Option<&[usize]>) -> Costs {
         let count = which.map_or(self.x.cols(), <[_]>::len);
         // One entry of a row costs a whole cache line.
         dense_costs(self.x.rows(), count, self.x.cols().min(8 * count))
+    }
+}
+
+/// Each row gives its residual, and while it is in the cache its share of the inner products.
+struct Fused<'a> {
+    matrix: &'a ByRows<'a>,
+    rows: Range<usize>,
+    shift: &'a [f64],
+    coef: &'a [f64],
+    weights: &'a [f64],
+    target: &'a [f64],
+    dots: &'a mut [f64],
+    residual: &'a mut [f64],
+}
+
+impl WithSimd for Fused<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let ((shifts, tail), (coefs, _)) = (S::as_simd_f64s(self.shift), S::as_simd_f64s(self.coef));
+        for start in self.rows.clone().step_by(SWEEP) {
+            let (lines, mut u) = self.matrix.sweep(start, self.rows.end, self.weights);
+            if u == [0.0; SWEEP] {
+                continue;
+            }
+            let [a, b, c, d] = lines.map(|line| S::as_simd_f64s(line).0);
+            let mut sums = [simd.splat_f64s(0.0); SWEEP];
+            for (((((a, b), c), d), shift), coef) in a.iter().zip(b).zip(c).zip(d).zip(shifts).zip(coefs) {
+                let entries = [*a, *b, *c, *d];
+                for k in 0..SWEEP {
+                    sums[k] = simd.mul_add_e_f64s(simd.sub_f64s(entries[k], *shift), *coef, sums[k]);
+                }
+            }
+            for k in 0..SWEEP.min(self.rows.end - start) {
+                let mut fit = simd.reduce_sum_f64s(sums[k]);
+                for j in self.shift.len() - tail.len()..self.shift.len() {
+                    fit += (lines[k][j] - self.shift[j]) * self.coef[j];
+                }
+                self.residual[start + k] = self.target[start + k] - fit;
+                u[k] *= self.residual[start + k];
+            }
+            add_dots(lines, u, self.shift, self.dots);
+        }
     }
 }

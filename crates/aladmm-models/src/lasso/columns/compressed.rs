@@ -8,17 +8,20 @@ use aladmm_linop::{Indices, Layout, Operator, Sparse, Threads};
 
 use super::{Columns, Costs, Moments, Wanted, or_zero, parts, run_length, sum_over};
 use crate::lasso::inner::Compact;
+use crate::lasso::simd::{larger, prefetch};
 use crate::lasso::watch::Watch;
 
 /// In a map from columns to their places in a list: not in it.
 const ABSENT: u32 = u32::MAX;
+/// How many lines ahead of the one being read to ask for.
+const AHEAD: usize = 8;
 
 pub(super) fn of<'a>(x: &'a Sparse<'_>, threads: Threads) -> Box<dyn Columns + 'a> {
     match (x.layout(), x.indices()) {
-        (Layout::ColumnMajor, Indices::U32(indices)) => Box::new(Csc(Lines { x, indices, threads })),
-        (Layout::ColumnMajor, Indices::Usize(indices)) => Box::new(Csc(Lines { x, indices, threads })),
-        (Layout::RowMajor, Indices::U32(indices)) => Box::new(Csr(Lines { x, indices, threads })),
-        (Layout::RowMajor, Indices::Usize(indices)) => Box::new(Csr(Lines { x, indices, threads })),
+        (Layout::ColumnMajor, Indices::U32(indices)) => Box::new(Csc(Lines::new(x, indices, threads))),
+        (Layout::ColumnMajor, Indices::Usize(indices)) => Box::new(Csc(Lines::new(x, indices, threads))),
+        (Layout::RowMajor, Indices::U32(indices)) => Box::new(Csr(Lines::new(x, indices, threads))),
+        (Layout::RowMajor, Indices::Usize(indices)) => Box::new(Csr(Lines::new(x, indices, threads))),
     }
 }
 
@@ -34,25 +37,52 @@ impl Index for usize {}
 
 struct Lines<'a, I> {
     x: &'a Sparse<'a>,
+    offsets: Offsets<'a>,
     indices: &'a [I],
+    values: &'a [f64],
     threads: Threads,
+}
+
+#[derive(Clone, Copy)]
+enum Offsets<'a> {
+    U32(&'a [u32]),
+    Usize(&'a [usize]),
 }
 
 /// Takes a row's number and its entries in the chosen columns, as (place in the list, shifted value).
 type RowVisitor<'v> = &'v mut dyn FnMut(usize, &[(u32, f64)]);
 
-impl<I: Index> Lines<'_, I> {
+impl<'a, I: Index> Lines<'a, I> {
+    fn new(x: &'a Sparse<'a>, indices: &'a [I], threads: Threads) -> Self {
+        let offsets = match x.offsets() {
+            Indices::U32(offsets) => Offsets::U32(offsets),
+            Indices::Usize(offsets) => Offsets::Usize(offsets),
+        };
+        Self { x, offsets, indices, values: x.values(), threads }
+    }
+
     #[inline(always)]
     fn span(&self, line: usize) -> Range<usize> {
-        self.x.offsets().at(line)..self.x.offsets().at(line + 1)
+        match self.offsets {
+            Offsets::U32(offsets) => offsets[line].get()..offsets[line + 1].get(),
+            Offsets::Usize(offsets) => offsets[line]..offsets[line + 1],
+        }
+    }
+
+    /// Asks for a line that will soon be read, out of order.
+    #[inline(always)]
+    fn fetch(&self, line: usize) {
+        let span = self.span(line);
+        if !span.is_empty() {
+            prefetch(&self.indices[span.start]);
+            prefetch(&self.values[span.start]);
+            prefetch(&self.values[span.end - 1]);
+        }
     }
 
     #[inline(always)]
     fn entries(&self, span: Range<usize>) -> impl Iterator<Item = (usize, f64)> {
-        self.indices[span.clone()]
-            .iter()
-            .zip(&self.x.values()[span])
-            .map(|(index, value)| (index.get(), *value))
+        self.indices[span.clone()].iter().zip(&self.values[span]).map(|(index, value)| (index.get(), *value))
     }
 
     #[inline(always)]
@@ -77,6 +107,7 @@ impl<I: Index> Lines<'_, I> {
     ) -> Option<Vec<f64>> {
         let (mut out, stopped) = (vec![0.0; count * (count - first)], AtomicBool::new(false));
         let parts = if out.len() <= 1 << 19 { parts(self.threads, 8 * entries) } else { 1 };
+        let (weights, largest) = relative(weights);
         let block = weights.len().div_ceil(1 + entries / (32 * count).max(1 << 15));
         sum_over(weights.len(), parts, &mut out, &|rows, out| {
             for start in rows.clone().step_by(block) {
@@ -102,14 +133,22 @@ impl<I: Index> Lines<'_, I> {
                 out[lower] = out[upper];
             }
         }
+        out.iter_mut().for_each(|sum| *sum *= largest);
         (!stopped.into_inner()).then_some(out)
     }
 
     fn costs(&self, count: usize, entries: usize, read: f64) -> Costs {
         let (count, entries) = (count as f64, entries as f64);
         let gram = read + entries * (3.0 + 0.4 * entries / self.x.rows() as f64) + 4.0 * count * count;
-        Costs { read, gram, sweep: 12.0 * count + 1.2 * entries }
+        Costs { read, gram, rough_gram: f64::INFINITY, sweep: 12.0 * count + 1.2 * entries }
     }
+}
+
+/// The weights over the largest, and the largest. Counts then add up exactly, where a long sum of equal fractions
+/// would round the same way again and again.
+fn relative(weights: &[f64]) -> (Vec<f64>, f64) {
+    let largest = weights.iter().copied().fold(f64::MIN_POSITIVE, larger);
+    (weights.iter().map(|weight| weight / largest).collect(), largest)
 }
 
 struct Csc<'a, I>(Lines<'a, I>);
@@ -129,16 +168,24 @@ impl<I: Index> Columns for Csc<'_, I> {
 
     fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64]) -> Moments {
         let (lines, cols) = (&self.0, self.0.x.cols());
-        let factors: Vec<[f64; 2]> = weights.iter().zip(u).map(|(weight, u)| [*weight, *u]).collect();
+        let (weights, largest) = relative(weights);
+        let is_plain = shift.is_empty() && weights.iter().all(|weight| *weight == 1.0);
+        let factors: Vec<[f64; 2]> =
+            weights.iter().zip(u).filter(|_| !is_plain).map(|(weight, u)| [*weight, *u]).collect();
         let mut moments = Moments::zeros(cols);
         let runs = moments.runs(run_length(lines.threads, cols, 4 * lines.indices.len()));
         lines.threads.for_each(runs, |(first, [sums, squares, dots])| {
             for k in 0..sums.len() {
                 let shift = or_zero(shift, first + k);
-                [sums[k], squares[k], dots[k]] = lines.line(first + k).fold([0.0; 3], |sum, (i, value)| {
-                    let (t, [weight, u]) = (value - shift, factors[i]);
-                    [sum[0] + weight * t, sum[1] + weight * t * t, sum[2] + u * t]
-                });
+                let (line, zeros) = (lines.line(first + k), [0.0; 3]);
+                let total = match is_plain {
+                    true => line.fold(zeros, |sum, (i, t)| [sum[0] + t, sum[1] + t * t, sum[2] + u[i] * t]),
+                    false => line.fold(zeros, |sum, (i, value)| {
+                        let (t, [weight, u]) = (value - shift, factors[i]);
+                        [sum[0] + weight * t, sum[1] + weight * t * t, sum[2] + u * t]
+                    }),
+                };
+                (sums[k], squares[k], dots[k]) = (total[0] * largest, total[1] * largest, total[2]);
             }
         });
         moments
@@ -153,6 +200,7 @@ impl<I: Index> Columns for Csc<'_, I> {
         lines.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
             for (place, out) in (run * length..).zip(out) {
                 let j = which.map_or(place, |which| which[place]);
+                which.and_then(|which| which.get(place + AHEAD)).inspect(|&&next| lines.fetch(next));
                 let shift = or_zero(shift, j);
                 *out = lines.line(j).map(|(i, value)| (value - shift) * u[i]).sum();
             }
@@ -165,7 +213,8 @@ impl<I: Index> Columns for Csc<'_, I> {
         let mut fit = vec![0.0; out.len()];
         let parts = parts(lines.threads, entries).min(1 + entries / (2 * out.len() + 1));
         sum_over(terms.len(), parts, &mut fit, &|range, fit| {
-            for &(j, coef) in &terms[range] {
+            for (place, &(j, coef)) in range.clone().zip(&terms[range]) {
+                terms.get(place + AHEAD).inspect(|next| lines.fetch(next.0));
                 let span = if rows.len() == lines.x.rows() { lines.span(j) } else { lines.clipped(j, &rows) };
                 let shift = or_zero(shift, j);
                 lines.entries(span).for_each(|(i, value)| fit[i - first_row] += (value - shift) * coef);
@@ -210,7 +259,8 @@ impl<I: Index> Columns for Csc<'_, I> {
         let lines = &self.0;
         let roots: Vec<f64> = wanted.weights.iter().map(|weight| weight.sqrt()).collect();
         copy.reserve_sparse(self.entry_count(Some(wanted.columns)));
-        for &j in wanted.columns {
+        for (place, &j) in wanted.columns.iter().enumerate() {
+            wanted.columns.get(place + AHEAD).inspect(|&&next| lines.fetch(next));
             let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
             let live = lines.line(j).filter(|entry| roots[entry.0] != 0.0);
             let entries = live.map(|(i, value)| (i as u32, ((value - shift) * roots[i] * scale) as f32));
@@ -271,7 +321,7 @@ impl<I: Index> Columns for Csr<'_, I> {
 
     fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64]) -> Moments {
         let lines = &self.0;
-        let mut moments = Moments::zeros(lines.x.cols());
+        let (mut moments, (weights, largest)) = (Moments::zeros(lines.x.cols()), relative(weights));
         // Threads share out the columns, since a copy of the sums for each would outweigh a very sparse matrix.
         let parts = parts(lines.threads, lines.indices.len()).min(1 + lines.indices.len() / (32 * u.len()));
         lines.threads.for_each(
@@ -290,6 +340,7 @@ impl<I: Index> Columns for Csr<'_, I> {
                         dots[j - first] += u[i] * t;
                     }
                 }
+                sums.iter_mut().chain(squares).for_each(|sum| *sum *= largest);
             },
         );
         moments

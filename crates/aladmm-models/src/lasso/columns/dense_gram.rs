@@ -2,18 +2,21 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use aladmm_linop::{Dense, Layout, Threads};
+use aladmm_linop::vector::axpy;
+use aladmm_linop::{Dense, Layout, Operator, Threads};
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{or_zero, parts, sum_over};
+use super::{mirror, or_zero, parts, sum_over};
 use crate::lasso::simd::vectorized;
 use crate::lasso::watch::Watch;
 
 const BLOCK_ROWS: usize = 256;
 /// The most entries of the result for which each thread gets a copy of its own.
 const SMALL: usize = 1 << 19;
+/// Up to this many products faer gains less than its first call costs, which reads the cache sizes from files.
+const FEW_PRODUCTS: usize = 1 << 22;
 
 pub(super) fn gram(
     x: &Dense<'_>,
@@ -38,34 +41,41 @@ pub(super) fn gram(
     let (mut out, stopped) = (vec![0.0; count * fresh], AtomicBool::new(false));
     sum_over(live.len(), parts, &mut out, &|rows, out| {
         let mut buffer = vec![0.0; BLOCK_ROWS.min(rows.len()) * count];
-        let (mut above, mut square) =
-            MatMut::from_column_major_slice_mut(out, count, fresh).split_at_row_mut(first);
         for block in live[rows].chunks(BLOCK_ROWS) {
             if watch.halted().is_some() {
                 return stopped.store(true, Relaxed);
             }
             let roots: Vec<f64> = block.iter().map(|&i| weights[i].sqrt()).collect();
             let all = pack(x, block, columns, &shifts, &roots, &mut buffer);
-            let (old, new) = all.split_at_col(first);
-            matmul(above.as_mut(), Accum::Add, old.transpose(), new, 1.0, par);
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            triangular::matmul(
-                square.as_mut(),
-                lower,
-                Accum::Add,
-                new.transpose(),
-                full,
-                new,
-                full,
-                1.0,
-                par,
-            );
+            if live.len() * count * fresh <= FEW_PRODUCTS {
+                add_by_columns(all, first, out);
+            } else {
+                add_by_blocks(all, first, out, par);
+            }
         }
     });
-    for column in 0..fresh {
-        (0..column).for_each(|row| out[column * count + first + row] = out[row * count + first + column]);
-    }
+    mirror(&mut out, count, first);
     (!stopped.into_inner()).then_some(out)
+}
+
+/// Adds the products on and above the diagonal.
+fn add_by_blocks(all: MatRef<'_, f64>, first: usize, out: &mut [f64], par: Par) {
+    let (old, new) = all.split_at_col(first);
+    let (above, square) =
+        MatMut::from_column_major_slice_mut(out, all.ncols(), new.ncols()).split_at_row_mut(first);
+    matmul(above, Accum::Add, old.transpose(), new, 1.0, par);
+    let (upper, full) = (BlockStructure::TriangularUpper, BlockStructure::Rectangular);
+    triangular::matmul(square, upper, Accum::Add, new.transpose(), full, new, full, 1.0, par);
+}
+
+/// Does so by one product with a vector for each new column.
+fn add_by_columns(all: MatRef<'_, f64>, first: usize, out: &mut [f64]) {
+    let (mut column, mut products) = (vec![0.0; all.nrows()], vec![0.0; all.ncols()]);
+    for (k, out) in (first..).zip(out.chunks_mut(all.ncols())) {
+        column.iter_mut().zip(all.col(k).iter()).for_each(|(out, entry)| *out = *entry);
+        Dense::from(all.subcols(0, k + 1)).apply_adjoint(&column, &mut products[..=k], Threads::ONE);
+        axpy(1.0, &products[..=k], &mut out[..=k]);
+    }
 }
 
 fn pack<'b>(

@@ -7,6 +7,8 @@ mod by_columns;
 mod by_rows;
 mod compressed;
 mod dense_gram;
+mod gather;
+mod rough_gram;
 
 use std::ops::Range;
 
@@ -42,6 +44,8 @@ pub(super) struct Costs {
     pub(super) read: f64,
     /// Their Gram matrix.
     pub(super) gram: f64,
+    /// The same from 16 bits of each entry. It is infinite where there is no such thing.
+    pub(super) rough_gram: f64,
     /// One sweep over their compact copy.
     pub(super) sweep: f64,
 }
@@ -58,6 +62,18 @@ pub(super) trait Columns: Sync {
     /// Takes the sum of coefficient times column from `out`, which holds the rows from `first_row` on.
     fn subtract(&self, shift: &[f64], terms: &[(usize, f64)], first_row: usize, out: &mut [f64]);
 
+    /// Subtracts in all rows with weight, and returns each column's weighted inner product with what is left. It
+    /// does nothing unless one read of the matrix serves both.
+    fn subtract_and_dots(
+        &self,
+        _shift: &[f64],
+        _terms: &[(usize, f64)],
+        _weights: &[f64],
+        _out: &mut [f64],
+    ) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The weighted inner products of `columns` with `columns[first..]`, column-major, unless `watch` stops it.
     fn gram(
         &self,
@@ -67,6 +83,11 @@ pub(super) trait Columns: Sync {
         first: usize,
         watch: &Watch,
     ) -> Option<Vec<f64>>;
+
+    /// The same from 16 bits of each entry, where that has a finite cost.
+    fn rough_gram(&self, _wanted: &Wanted<'_>, _first: usize, _watch: &Watch) -> Option<Vec<f64>> {
+        None
+    }
 
     /// Writes `columns` over the zeros of `out`, end to end.
     fn copy(&self, shift: &[f64], columns: &[usize], out: &mut [f64]) {
@@ -143,11 +164,21 @@ fn sum_over(count: usize, parts: usize, out: &mut [f64], task: &(dyn Fn(Range<us
     others.iter().for_each(|sum| axpy(1.0, sum, out));
 }
 
+/// Fills what lies below the diagonal in the columns from `first` on of a symmetric matrix with `count` rows.
+fn mirror(block: &mut [f64], count: usize, first: usize) {
+    for column in first..count {
+        for row in first..column {
+            block[(row - first) * count + column] = block[(column - first) * count + row];
+        }
+    }
+}
+
 fn dense_costs(rows: usize, count: usize, read_count: usize) -> Costs {
     let (rows, count) = (rows as f64, count as f64);
     Costs {
         read: (0.12 * rows + 3.0) * read_count as f64,
         gram: rows * count * (0.6 + count / 65.0),
+        rough_gram: if rough_gram::is_fast() { rows * count * (0.6 + count / 220.0) } else { f64::INFINITY },
         sweep: count * (30.0 + 0.1 * rows),
     }
 }

@@ -14,31 +14,53 @@ use crate::lasso::watch::Watch;
 /// Columns that are factorised between two looks at the clock.
 const PANEL: usize = 256;
 
+/// Up to this size faer gains less than its first call costs.
+const SMALL: usize = 100;
+
 /// The entry at a row and a column of a symmetric matrix.
 type Entry<'a> = &'a dyn Fn(usize, usize) -> f64;
 
-/// The lower triangle L of a matrix LLᵀ. Column k holds the rows from k on.
+/// The lower triangle L of LLᵀ = G + damping × I, where G is positive semidefinite but for its rounding.
 #[derive(Default)]
-pub(in crate::lasso) struct Cholesky(Vec<Vec<f64>>);
+pub(in crate::lasso) struct Cholesky {
+    /// Column k holds the rows from k on.
+    columns: Vec<Vec<f64>>,
+    pub(in crate::lasso) damping: f64,
+}
 
 impl Cholesky {
-    /// Factorises a whole matrix, unless `watch` stops it. No pivot falls far below `least_pivot`.
+    /// Factorises a whole matrix, unless `watch` stops it or it is not finite.
+    ///
+    /// A pivot below the damping shows that the rounding of G is larger still, and then the damping is raised.
     pub(in crate::lasso) fn new(
         size: usize,
         entry: Entry<'_>,
-        least_pivot: f64,
+        least_damping: f64,
         threads: Threads,
         watch: &Watch,
     ) -> Option<Self> {
-        let mut factor = Self::by_panels(size, entry, threads, watch);
-        factor.grow(size, entry, least_pivot, watch).then_some(factor)
+        let mut dampings = (0..10).map(|raised| least_damping * 20f64.powi(raised));
+        dampings.find_map(|damping| {
+            let mut factor = Self { columns: Vec::new(), damping };
+            match () {
+                () if watch.halted().is_some() => None,
+                () if size <= SMALL => factor.grow(size, entry, watch).then_some(factor),
+                () => Self::by_panels(size, entry, damping, threads, watch),
+            }
+        })
     }
 
-    /// The factor by matrix products. It is empty if rounding makes the matrix indefinite, or `watch` stops it.
-    fn by_panels(size: usize, entry: Entry<'_>, threads: Threads, watch: &Watch) -> Self {
+    fn by_panels(
+        size: usize,
+        entry: Entry<'_>,
+        damping: f64,
+        threads: Threads,
+        watch: &Watch,
+    ) -> Option<Self> {
         let mut matrix = Mat::zeros(size, size);
         for j in 0..size {
             (j..).zip(&mut matrix.col_as_slice_mut(j)[j..]).for_each(|(i, out)| *out = entry(i, j));
+            matrix[(j, j)] += damping;
         }
         let mut memory =
             MemBuffer::new(cholesky_in_place_scratch::<f64>(PANEL, Par::Seq, Default::default()));
@@ -56,37 +78,47 @@ impl Cholesky {
                 || cholesky_in_place(corner.as_mut(), Default::default(), Par::Seq, stack, Default::default())
                     .is_err()
             {
-                return Self::default();
+                return None;
             }
             solve_lower_triangular_in_place(corner.as_ref(), below.as_mut().transpose_mut(), par);
             let (lower, full, below) =
                 (BlockStructure::TriangularLower, BlockStructure::Rectangular, below.as_ref());
             matmul(rest, lower, Accum::Add, below, full, below.transpose(), full, -1.0, par);
         }
-        Self((0..size).map(|k| matrix.col_as_slice(k)[k..].to_vec()).collect())
+        let is_sound = (0..size).all(|k| matrix[(k, k)].powi(2) >= 0.5 * damping);
+        is_sound.then(|| Self {
+            columns: (0..size).map(|k| matrix.col_as_slice(k)[k..].to_vec()).collect(),
+            damping,
+        })
     }
 
-    /// Borders the matrix until it has `size` columns. Returns false if `watch` stopped it.
-    pub(super) fn grow(&mut self, size: usize, entry: Entry<'_>, least_pivot: f64, watch: &Watch) -> bool {
-        while self.0.len() < size && watch.halted().is_none() {
+    /// Borders the matrix until it has `size` columns. If that needs more damping or `watch` stops it, it returns
+    /// false, and the factor is of no further use.
+    pub(super) fn grow(&mut self, size: usize, entry: Entry<'_>, watch: &Watch) -> bool {
+        while self.columns.len() < size {
             let border = |j: usize| (0..=j).map(|i| entry(i, j)).collect();
-            let mut borders: Vec<_> = (self.0.len()..size).take(32).map(border).collect();
-            self.append(&mut borders, least_pivot);
+            let mut borders: Vec<_> = (self.columns.len()..size).take(32).map(border).collect();
+            if !self.append(&mut borders) || watch.halted().is_some() {
+                return false;
+            }
         }
-        self.0.len() == size
+        true
     }
 
-    /// Borders the matrix with each of `borders` in turn: a new column down to its diagonal entry. No pivot falls
-    /// below `least_pivot`.
-    fn append(&mut self, borders: &mut [Vec<f64>], least_pivot: f64) {
-        let old = self.0.len();
+    /// Borders the matrix with each of `borders` in turn: a new column down to its diagonal entry.
+    fn append(&mut self, borders: &mut [Vec<f64>]) -> bool {
+        let old = self.columns.len();
         for k in 0..old + borders.len() {
             if k >= old {
                 let border = &borders[k - old];
-                self.0.push(vec![(border[k] - dot(&border[..k], &border[..k])).max(least_pivot).sqrt()]);
+                let pivot = border[k] + self.damping - dot(&border[..k], &border[..k]);
+                if !(pivot >= 0.5 * self.damping) {
+                    return false;
+                }
+                self.columns.push(vec![pivot.sqrt()]);
             }
             // One column serves all the borders while it is in the cache.
-            let column = &mut self.0[k];
+            let column = &mut self.columns[k];
             for border in &mut borders[(k + 1).saturating_sub(old)..] {
                 border[k] /= column[0];
                 let solved = border[k];
@@ -97,12 +129,13 @@ impl Cholesky {
                 column.push(solved);
             }
         }
+        true
     }
 
     /// Takes out row and column `index`, by rotating that column into the later ones.
     pub(super) fn remove(&mut self, index: usize) {
-        let mut spill = self.0.remove(index);
-        let (before, after) = self.0.split_at_mut(index);
+        let mut spill = self.columns.remove(index);
+        let (before, after) = self.columns.split_at_mut(index);
         for (k, column) in before.iter_mut().enumerate() {
             column.remove(index - k);
         }
@@ -123,13 +156,13 @@ impl Cholesky {
 
     /// Overwrites `v` with (LLᵀ)⁻¹v.
     pub(in crate::lasso) fn solve(&self, v: &mut [f64]) {
-        for (k, column) in self.0.iter().enumerate() {
+        for (k, column) in self.columns.iter().enumerate() {
             if v[k] != 0.0 {
                 v[k] *= 1.0 / column[0];
                 axpy(-v[k], &column[1..], &mut v[k + 1..]);
             }
         }
-        for (k, column) in self.0.iter().enumerate().rev() {
+        for (k, column) in self.columns.iter().enumerate().rev() {
             v[k] = (v[k] - dot(&column[1..], &v[k + 1..])) * (1.0 / column[0]);
         }
     }

@@ -5,13 +5,14 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Quantized, padded, retain_marked};
+use super::quantized::{Blank, Store};
+use super::{padded, retain_marked};
 use crate::lasso::simd::Aligned;
 
 /// Columns of unit length, weighted. The dense ones are centred; the sparse ones carry their mean.
 #[derive(Default)]
 pub(in crate::lasso) struct Compact {
-    dense: Vec<Quantized>,
+    dense: Store,
     /// Where each sparse column ends in `entries`, and its mean.
     sparse: Vec<(usize, f64)>,
     entries: Vec<(u32, f32)>,
@@ -34,10 +35,8 @@ impl Compact {
         self.dense.len() + self.sparse.len()
     }
 
-    pub(in crate::lasso) fn grow_dense(&mut self, count: usize) -> &mut [Quantized] {
-        let old = self.dense.len();
-        self.dense.resize_with(old + count, Quantized::default);
-        &mut self.dense[old..]
+    pub(in crate::lasso) fn grow_dense(&mut self, count: usize, rows: usize) -> Vec<Blank<'_>> {
+        self.dense.grow(count, rows)
     }
 
     pub(in crate::lasso) fn reserve_sparse(&mut self, entries: usize) {
@@ -50,7 +49,7 @@ impl Compact {
     }
 
     pub(in crate::lasso) fn retain(&mut self, keep: &[bool]) {
-        retain_marked(&mut self.dense, keep);
+        self.dense.retain(keep);
         let (mut start, mut kept) = (0, 0);
         for ((end, _), &keep) in self.sparse.iter_mut().zip(keep) {
             let span = std::mem::replace(&mut start, *end)..*end;
@@ -67,7 +66,7 @@ impl Compact {
     /// For each column k of `order` in turn, adds `step(k, its inner product with image)` times it to `image`.
     #[inline(always)]
     pub(super) fn sweep(&self, order: &[u32], image: &mut Image, mut step: impl FnMut(usize, f64) -> f64) {
-        if self.dense.is_empty() {
+        if self.dense.len() == 0 {
             let (rows, mut image_mean) = (&mut image.entries[..], image.mean);
             for k in order.iter().map(|&k| k as usize) {
                 let (end, mean) = self.sparse[k];
@@ -87,7 +86,7 @@ impl Compact {
 }
 
 struct DenseSweep<'a, F> {
-    columns: &'a [Quantized],
+    columns: &'a Store,
     order: &'a [u32],
     image: &'a mut [f32],
     step: F,
@@ -98,10 +97,10 @@ impl<F: FnMut(usize, f64) -> f64> WithSimd for DenseSweep<'_, F> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let mut pending = (&self.columns[0], 0.0);
+        let mut pending = (self.columns.column(0), 0.0);
         for (place, k) in self.order.iter().map(|&k| k as usize).enumerate() {
-            let column = &self.columns[k];
-            let next = self.order.get(place + 1).map_or(column, |&next| &self.columns[next as usize]);
+            let column = self.columns.column(k);
+            let next = self.order.get(place + 1).map_or(column, |&next| self.columns.column(next as usize));
             let inner = match pending.1 == 0.0 {
                 true => column.add_and_dot::<S, false>(simd, pending, next, self.image),
                 false => column.add_and_dot::<S, true>(simd, pending, next, self.image),

@@ -7,7 +7,7 @@ use super::cholesky::Cholesky;
 use super::{Subproblem, retain_marked};
 use crate::lasso::watch::Watch;
 
-/// Added to the factor's diagonal. Where columns depend on each other, the step then runs far along the flat
+/// The least that is added to the factor's diagonal. Where columns depend on each other, the step then runs far along the flat
 /// direction until a variable reaches zero, which is just the exchange that is needed.
 pub(in crate::lasso) const DAMPING: f64 = 1e-13;
 
@@ -20,9 +20,15 @@ pub(in crate::lasso) struct Gram {
     factored: Vec<(usize, f64)>,
     /// Multiply-adds spent on coordinate descent since the factor was last used.
     spent: f64,
+    /// Whether it is of columns that were rounded to 16 bits.
+    pub(in crate::lasso) is_rough: bool,
 }
 
 impl Gram {
+    pub(in crate::lasso) fn new(is_rough: bool) -> Self {
+        Self { is_rough, ..Self::default() }
+    }
+
     pub(in crate::lasso) fn len(&self) -> usize {
         self.columns.len()
     }
@@ -224,13 +230,12 @@ impl Gram {
         self.factored.extend(variables.iter().filter(|&&k| !present[k]).map(|&k| (k, problem.l2[k])));
         let (factored, size) = (&self.factored, self.factored.len());
         let entry = |i: usize, j: usize| {
-            self.columns[factored[j].0][factored[i].0] + if i == j { factored[i].1 + DAMPING } else { 0.0 }
+            self.columns[factored[j].0][factored[i].0] + if i == j { factored[i].1 } else { 0.0 }
         };
-        let is_done = if size - old > 24 + size / 8 {
+        let is_grown = old > 0 && size - old <= 24 + size / 8 && self.factor.grow(size, &entry, watch);
+        let is_done = is_grown || {
             self.factor = Cholesky::default();
             Cholesky::new(size, &entry, DAMPING, threads, watch).map(|factor| self.factor = factor).is_some()
-        } else {
-            self.factor.grow(size, &entry, DAMPING, watch)
         };
         if !is_done {
             (self.factor, self.factored) = Default::default();

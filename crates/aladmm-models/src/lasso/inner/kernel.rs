@@ -13,6 +13,8 @@ use crate::lasso::watch::Watch;
 
 const MOST_STEPS: usize = 20;
 const MOST_NEWTON_STEPS: usize = 30;
+/// How far above their common level the proximal weights may lie.
+const MOST_SPREAD: f64 = 1e3;
 /// Columns for each product that adds to Newton's matrix.
 const BLOCK: usize = 256;
 
@@ -45,7 +47,9 @@ pub(in crate::lasso) fn newton_to_goal(
         if problem.largest_violation() <= goal || watch.halted().is_some() {
             return;
         }
-        let curvature = |l2: &f64| if *l2 > 0.0 { l2 * (level / usual).max(1.0) } else { level };
+        // The ℓ2 weights keep their proportions, but one tiny weight must not hold all the other variables back.
+        let raised = |l2: f64| (l2 * level / usual).min(MOST_SPREAD * level).max(l2);
+        let curvature = |l2: &f64| if *l2 > 0.0 { raised(*l2) } else { level };
         let curvatures = problem.l2.iter().map(curvature).collect();
         let changes = Step { columns, problem, curvatures, threads, watch }.changes(goal);
         columns.apply(&changes, &mut image, threads);
@@ -122,7 +126,7 @@ impl Step<'_> {
         } else {
             Par::rayon(self.threads.count())
         };
-        let (mut matrix, mut buffer) = (Mat::identity(rows, rows), Mat::zeros(rows, BLOCK.min(active.len())));
+        let (mut matrix, mut buffer) = (Mat::zeros(rows, rows), Mat::zeros(rows, BLOCK.min(active.len())));
         for block in active.chunks(BLOCK) {
             if self.watch.halted().is_some() {
                 return None;

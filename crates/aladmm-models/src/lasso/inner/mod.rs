@@ -11,7 +11,7 @@ pub(super) use cholesky::Cholesky;
 pub(super) use compact::Compact;
 pub(super) use gram::{DAMPING, Gram};
 pub(super) use kernel::newton_to_goal;
-pub(super) use quantized::{Quantized, padded};
+pub(super) use quantized::padded;
 pub(super) use sweeps::{Goal, sweep_to_goal};
 
 use super::simd::larger;
