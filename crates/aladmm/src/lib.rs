@@ -39,6 +39,8 @@ mod manual {
         readme: "README.md",
         algorithm: "docs/algorithm.md",
         catalogue: "docs/catalogue.md",
+        lasso: "docs/lasso.md",
+        operators: "docs/operators.md",
         problems: "docs/problems.md"
     );
 }

@@ -1,9 +1,11 @@
 //! Problems large enough for threads, compact copies and skipped columns.
 
+use std::sync::Mutex;
+
 use aladmm_generators::LassoRecipe;
 use aladmm_linop::{Operator, Threads};
 use aladmm_models::lasso::{Alpha, Data, Folds, Grid, Lasso, Rule};
-use aladmm_solver::{Settings, Status};
+use aladmm_solver::{Control, Progress, Settings, Status};
 use aladmm_vi::LassoGap;
 
 use crate::reference::{Case, TOL};
@@ -105,4 +107,21 @@ fn many_rows_of_categories_cross_validate() {
             assert_eq!(found.unwrap().status, Status::Solved);
         }
     }
+}
+
+/// Sweeps in a fixed order with momentum diverge here, since the columns that enter first all share a few rows.
+#[test]
+fn very_wide_sparse_data_is_solved_by_sweeps_alone() {
+    let drawn = LassoRecipe::table(3000, 300_000).sparse(10, 1).unwrap();
+    let mut settings = Settings::default();
+    settings.factor_memory = 0;
+    let objectives = Mutex::new(Vec::new());
+    let observer = |progress: &Progress| objectives.lock().unwrap().extend(progress.objective);
+    let model = Lasso::new()
+        .fit_intercept(false)
+        .settings(settings)
+        .control(Control::default().with_observer(&observer));
+    let fit = model.fit(&Data::new(&drawn.design, &drawn.target).unwrap(), Alpha::Ratio(0.01)).unwrap();
+    assert!(fit.status == Status::Solved && fit.iterations < 20, "{}", fit.iterations);
+    assert!(objectives.lock().unwrap().is_sorted_by(|a, b| a >= b), "{objectives:?}");
 }

@@ -31,15 +31,15 @@ pub(super) fn run(options: &Options) -> Result<()> {
         if !options.wants(&format!("growth {name}")) {
             continue;
         }
-        let read = (!is_sparse).then(|| read_seconds(rows, cols));
         let problem = if is_sparse { sparse } else { dense }(LassoRecipe::table(rows, cols))?;
         let data = Data::new(&problem.x, &problem.y)?;
         for &ratio in ratios {
             let solve = || model().fit(&data, Alpha::Ratio(ratio));
-            let (peak, fit) = peak_memory(solve);
+            let (seconds, read) = (best_time(solve).0, (!is_sparse).then(|| read_seconds(rows, cols)));
+            // The timing goes first, since faer reserves a large buffer once for each thread and touches little of it.
+            let ((peak, fit), bytes) = (peak_memory(solve), problem.bytes());
             let fit = fit?;
             verify(&problem, &fit)?;
-            let (seconds, bytes) = (best_time(solve).0, problem.bytes());
             table.row(&[
                 format!("{name} at {ratio}"),
                 fit.nonzeros().len().to_string(),

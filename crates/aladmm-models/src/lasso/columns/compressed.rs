@@ -258,7 +258,7 @@ impl<I: Index> Columns for Csc<'_, I> {
     fn compact(&self, wanted: &Wanted<'_>, copy: &mut Compact) {
         let lines = &self.0;
         let roots: Vec<f64> = wanted.weights.iter().map(|weight| weight.sqrt()).collect();
-        copy.reserve_sparse(self.entry_count(Some(wanted.columns)));
+        copy.reserve_sparse(wanted.columns.len(), self.entry_count(Some(wanted.columns)));
         for (place, &j) in wanted.columns.iter().enumerate() {
             wanted.columns.get(place + AHEAD).inspect(|&&next| lines.fetch(next));
             let (shift, scale) = (or_zero(wanted.shift, j), 1.0 / wanted.norms[j]);
@@ -426,7 +426,7 @@ impl<I: Index> Columns for Csr<'_, I> {
             sorted[ends[place as usize]] = entry;
             ends[place as usize] += 1;
         }
-        copy.reserve_sparse(sorted.len());
+        copy.reserve_sparse(wanted.columns.len(), sorted.len());
         let mut start = 0;
         for (&j, end) in wanted.columns.iter().zip(ends) {
             let column = &sorted[std::mem::replace(&mut start, end)..end];

@@ -14,7 +14,8 @@ use crate::lasso::simd::Aligned;
 pub(in crate::lasso) struct Compact {
     dense: Store,
     /// Where each sparse column ends in `entries`, and its mean.
-    sparse: Vec<(usize, f64)>,
+    ends: Vec<usize>,
+    means: Vec<f32>,
     entries: Vec<(u32, f32)>,
 }
 
@@ -32,26 +33,29 @@ impl Image {
 
 impl Compact {
     pub(in crate::lasso) fn len(&self) -> usize {
-        self.dense.len() + self.sparse.len()
+        self.dense.len() + self.ends.len()
     }
 
     pub(in crate::lasso) fn grow_dense(&mut self, count: usize, rows: usize) -> Vec<Blank<'_>> {
         self.dense.grow(count, rows)
     }
 
-    pub(in crate::lasso) fn reserve_sparse(&mut self, entries: usize) {
+    pub(in crate::lasso) fn reserve_sparse(&mut self, count: usize, entries: usize) {
+        self.ends.reserve_exact(count);
+        self.means.reserve_exact(count);
         self.entries.reserve_exact(entries);
     }
 
     pub(in crate::lasso) fn push_sparse(&mut self, entries: impl Iterator<Item = (u32, f32)>, mean: f64) {
         self.entries.extend(entries);
-        self.sparse.push((self.entries.len(), mean));
+        self.ends.push(self.entries.len());
+        self.means.push(mean as f32);
     }
 
     pub(in crate::lasso) fn retain(&mut self, keep: &[bool]) {
         self.dense.retain(keep);
         let (mut start, mut kept) = (0, 0);
-        for ((end, _), &keep) in self.sparse.iter_mut().zip(keep) {
+        for (end, &keep) in self.ends.iter_mut().zip(keep) {
             let span = std::mem::replace(&mut start, *end)..*end;
             if keep {
                 self.entries.copy_within(span.clone(), kept);
@@ -60,7 +64,19 @@ impl Compact {
             *end = kept;
         }
         self.entries.truncate(kept);
-        retain_marked(&mut self.sparse, keep);
+        retain_marked(&mut self.ends, keep);
+        retain_marked(&mut self.means, keep);
+    }
+
+    /// Whether the first few dense columns are far more alike than chance would make them.
+    pub(super) fn is_coherent(&self, rows: usize) -> bool {
+        let (order, mut squares): (Vec<u32>, _) = ((0..self.dense.len().min(32) as u32).collect(), 0.0);
+        // Each meets the sum of those before it, which by chance gives 1 / rows for each.
+        self.sweep(&order, &mut Image::zeros(rows), |k, inner| {
+            squares += inner * inner / k.max(1) as f64;
+            1.0
+        });
+        squares * rows as f64 > 10.0 * order.len() as f64
     }
 
     /// For each column k of `order` in turn, adds `step(k, its inner product with image)` times it to `image`.
@@ -69,8 +85,8 @@ impl Compact {
         if self.dense.len() == 0 {
             let (rows, mut image_mean) = (&mut image.entries[..], image.mean);
             for k in order.iter().map(|&k| k as usize) {
-                let (end, mean) = self.sparse[k];
-                let column = &self.entries[if k == 0 { 0 } else { self.sparse[k - 1].0 }..end];
+                let (end, mean) = (self.ends[k], f64::from(self.means[k]));
+                let column = &self.entries[if k == 0 { 0 } else { self.ends[k - 1] }..end];
                 let change = step(k, f64::from(sparse_dot(column, rows)) - mean * image_mean);
                 // For a short column, a wrong guess at this branch costs more than adding zeros.
                 if column.len() <= 16 || change != 0.0 {
