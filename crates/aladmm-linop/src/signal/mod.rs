@@ -16,6 +16,11 @@ use crate::{Error, Threads};
 /// Simple operations that are worth waking a thread for.
 const WORK_PER_THREAD: usize = 1 << 15;
 
+/// How many threads are worth using for `count` entries that each `cost` so many operations.
+fn parts(count: usize, cost: usize, threads: Threads) -> usize {
+    threads.parts(count.saturating_mul(cost), WORK_PER_THREAD)
+}
+
 /// Shares the rows of `out` among threads. `task` gets its first row's number and its rows.
 fn fill_rows(
     out: &mut [f64],
@@ -25,7 +30,7 @@ fn fill_rows(
     task: &(dyn Fn(usize, &mut [f64]) + Sync),
 ) {
     let height = out.len() / width;
-    let parts = threads.count().min(height).min(out.len().saturating_mul(cost) / WORK_PER_THREAD).max(1);
+    let parts = parts(out.len(), cost, threads).min(height);
     fill_pieces(out, parts, &|part| part * height / parts * width, &|start, rows| task(start / width, rows));
 }
 

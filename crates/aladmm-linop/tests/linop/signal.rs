@@ -37,9 +37,14 @@ fn the_gradient_is_zero_at_the_far_edges() {
 fn a_convolution_flips_its_kernel_and_mirrors_the_image() {
     let mirror =
         |index: isize, length: usize| index.max(-1 - index).min(2 * length as isize - 1 - index) as usize;
-    for (shape, kernel_shape) in
-        [((1, 1), (1, 1)), ((5, 4), (3, 3)), ((4, 6), (4, 6)), ((3, 41), (2, 5)), ((7, 3), (7, 2))]
-    {
+    for (shape, kernel_shape) in [
+        ((1, 1), (1, 1)),
+        ((5, 4), (3, 3)),
+        ((4, 6), (4, 6)),
+        ((3, 41), (2, 5)),
+        ((7, 3), (7, 2)),
+        ((45, 2), (20, 1)),
+    ] {
         let kernel = numbers(kernel_shape.0 * kernel_shape.1, 0.8, 3);
         let naive = Naive::from_fn(shape.0 * shape.1, shape.0 * shape.1, |pixel, source| {
             let reads = |tap: usize| {

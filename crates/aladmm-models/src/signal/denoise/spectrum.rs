@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use aladmm_linop::{Cosine, Threads};
 
 use crate::Error;
-use crate::signal::passes::{PIECE, vectorised};
+use crate::signal::passes::{PIECE, update, vectorised};
 
 /// The lines that are turned together: one cache line of numbers.
 const BLOCK: usize = 8;
@@ -15,6 +15,40 @@ const BLOCK: usize = 8;
 pub(super) struct Weights {
     pub(super) smoothing: f64,
     pub(super) shift: f64,
+}
+
+impl Weights {
+    /// Sets `out` to the matrix times the image `v`, given `blurred` = KᵀKv.
+    pub(super) fn multiply(
+        self,
+        (height, width): (usize, usize),
+        v: &[f64],
+        blurred: &[f64],
+        out: &mut [f64],
+        threads: Threads,
+    ) {
+        let entry = move |[blurred, here, above, below, left, right]: [f64; 6]| {
+            let bend = ((here - above) + (here - below)) + ((here - left) + (here - right));
+            blurred + self.smoothing * bend + self.shift * here
+        };
+        let (band, last) = (PIECE.div_ceil(width), width - 1);
+        threads.for_each(out.chunks_mut(band * width).enumerate(), |(index, rows)| {
+            for (out, i) in rows.chunks_mut(width).zip(index * band..) {
+                // Beyond an edge a pixel is its own neighbour.
+                let [here, above, below] =
+                    [i, i.saturating_sub(1), (i + 1).min(height - 1)].map(|i| &v[i * width..][..width]);
+                let blurred = &blurred[i * width..][..width];
+                for j in [0, last] {
+                    let (left, right) = (here[j.saturating_sub(1)], here[(j + 1).min(last)]);
+                    out[j] = entry([blurred[j], here[j], above[j], below[j], left, right]);
+                }
+                if width > 2 {
+                    let inputs = [&blurred[1..], &here[1..], &above[1..], &below[1..], here, &here[2..]];
+                    update(Threads::ONE, &mut out[1..last], inputs, move |_, inputs| entry(inputs));
+                }
+            }
+        });
+    }
 }
 
 struct Axis {

@@ -22,7 +22,6 @@ const STEPS_PER_FOLD: f64 = 6.0;
 
 struct System<'a> {
     plane: &'a Plane<'a>,
-    gradient: Gradient,
     spectrum: Spectrum<'a>,
     /// The last solution, from which conjugate gradients start. Both are empty until those are needed.
     solution: Vec<f64>,
@@ -30,9 +29,9 @@ struct System<'a> {
 }
 
 impl<'a> System<'a> {
-    fn new(plane: &'a Plane<'a>, gradient: Gradient) -> Result<Self, Error> {
+    fn new(plane: &'a Plane<'a>) -> Result<Self, Error> {
         let spectrum = Spectrum::new(plane.shape, plane.blur.map(|blur| &blur.power[..]))?;
-        Ok(Self { plane, gradient, spectrum, solution: Vec::new(), work: Vec::new() })
+        Ok(Self { plane, spectrum, solution: Vec::new(), work: Vec::new() })
     }
 
     /// Replaces `vector` by the u for which the matrix times u is Kᵀplane + `scale` × `vector`. If the kernel is not
@@ -43,7 +42,7 @@ impl<'a> System<'a> {
             None => self.spectrum.solve(weights, vector, threads),
             Some(blur) => {
                 self.descend(blur, weights, vector, accuracy, threads);
-                vector.copy_from_slice(&self.solution);
+                update(threads, vector, [&self.solution], |_, [solution]| solution);
             }
         }
     }
@@ -57,39 +56,40 @@ impl<'a> System<'a> {
         accuracy: f64,
         threads: Threads,
     ) {
-        let Self { plane, gradient, spectrum, solution, work } = self;
-        let size = residual.len();
-        if solution.is_empty() {
-            (*solution, *work) = (plane.values.clone(), vec![0.0; 5 * size]);
+        let Self { plane, spectrum, solution, work } = self;
+        let (size, is_first) = (residual.len(), solution.is_empty());
+        if is_first {
+            (*solution, *work) = (plane.values.clone(), vec![0.0; 4 * size]);
         }
+        // KᵀK times the solution is kept up to date by linearity.
+        let (blurred, work) = work.split_at_mut(size);
         let (direction, work) = work.split_at_mut(size);
-        let (image, work) = work.split_at_mut(size);
-        let (other, slopes) = work.split_at_mut(size);
-        let mut multiply = |v: &[f64], out: &mut [f64], other: &mut [f64]| {
-            blur.operator.apply(v, other, threads);
-            blur.operator.apply_adjoint(other, out, threads);
-            gradient.apply(v, slopes, threads);
-            gradient.apply_adjoint(slopes, other, threads);
-            update(threads, out, [other, v], move |out, [bend, v]| {
-                out + weights.smoothing * bend + weights.shift * v
-            });
+        let (image, other) = work.split_at_mut(size);
+        let blur_twice = |v: &[f64], half: &mut [f64], out: &mut [f64]| {
+            blur.operator.apply(v, half, threads);
+            blur.operator.apply_adjoint(half, out, threads);
         };
+        if is_first {
+            blur_twice(solution, image, blurred);
+        }
         let dot = |a: &[f64], b: &[f64]| totals(threads, [a, b], |[a, b]| [a * b])[0];
-        multiply(solution, image, other);
+        weights.multiply(plane.shape, solution, blurred, image, threads);
         update(threads, residual, [image], |rhs, [image]| rhs - image);
         let (goal, mut alignment) = (accuracy * accuracy * dot(residual, residual), f64::INFINITY);
         for _ in 0..(STEPS_PER_FOLD * -accuracy.ln()) as usize {
-            other.copy_from_slice(residual);
+            update(threads, other, [residual], |_, [residual]| residual);
             spectrum.solve(weights, other, threads);
             let previous = std::mem::replace(&mut alignment, dot(other, residual));
             let kept = alignment / previous;
             update(threads, direction, [other], move |old, [new]| new + kept * old);
-            multiply(direction, image, other);
+            blur_twice(direction, image, other);
+            weights.multiply(plane.shape, direction, other, image, threads);
             let length = alignment / dot(direction, image);
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
             update(threads, solution, [direction], move |value, [direction]| value + length * direction);
+            update(threads, blurred, [other], move |value, [change]| value + length * change);
             update(threads, residual, [image], move |value, [image]| value - length * image);
             if dot(residual, residual) <= goal {
                 break;
@@ -103,7 +103,7 @@ pub(super) struct Fidelity<'a>(&'a Plane<'a>, Mutex<System<'a>>);
 
 impl<'a> Fidelity<'a> {
     pub(super) fn new(plane: &'a Plane<'a>) -> Result<Self, Error> {
-        Ok(Self(plane, Mutex::new(System::new(plane, Gradient::new(plane.shape.0, plane.shape.1)?)?)))
+        Ok(Self(plane, Mutex::new(System::new(plane)?)))
     }
 }
 
@@ -136,12 +136,13 @@ impl Function for Fidelity<'_> {
 /// Solves (KᵀK + β∇ᵀ∇)u = Kᵀplane + β∇ᵀtarget.
 pub(super) struct ExactStep<'a> {
     system: System<'a>,
+    gradient: Gradient,
     beta: f64,
 }
 
 impl<'a> ExactStep<'a> {
     pub(super) fn new(plane: &'a Plane<'a>, gradient: Gradient) -> Result<Self, Error> {
-        Ok(Self { system: System::new(plane, gradient)?, beta: 1.0 })
+        Ok(Self { system: System::new(plane)?, gradient, beta: 1.0 })
     }
 }
 
@@ -151,8 +152,8 @@ impl Subproblem for ExactStep<'_> {
     }
 
     fn solve(&mut self, target: &mut [f64], _: &[f64], y: &mut [f64], image: &mut [f64], threads: Threads) {
-        self.system.gradient.apply_adjoint(target, y, threads);
+        self.gradient.apply_adjoint(target, y, threads);
         self.system.solve(Weights { smoothing: self.beta, shift: 0.0 }, self.beta, y, STEP_ACCURACY, threads);
-        self.system.gradient.apply(y, image, threads);
+        self.gradient.apply(y, image, threads);
     }
 }
