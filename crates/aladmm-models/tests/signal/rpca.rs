@@ -106,6 +106,17 @@ fn noisy_matrices_reach_the_optimum() {
 }
 
 #[test]
+fn entries_rounded_to_five_digits_take_few_steps() {
+    for shape in [(50, 40), (500, 40)] {
+        let (truth, values) = planted(shape, 2, 0.0);
+        let rounded: Vec<f64> = values.iter().map(|value| (1e5 * value).round() / 1e5).collect();
+        let parts = split(RobustPca::new(), shape, &rounded);
+        assert_close(&parts.low_rank, &truth, 1e-4);
+        assert!(parts.summary.iterations <= 500, "{shape:?}: {:?}", parts.summary);
+    }
+}
+
+#[test]
 fn partial_decompositions_give_way_where_the_rank_is_high() {
     let (shape, values) = ((150, 120), uniform(18_000, 5));
     let fit =

@@ -1,4 +1,4 @@
-//! The duality gap of robust PCA, when to measure it, and which way it moves the penalty.
+//! The duality gap of robust PCA, and when to measure it.
 //!
 //! Any Y with ‖Y‖₂ ≤ 1, entries within the weight, and zeros at the missing entries bounds the optimum by Y·M. The
 //! iteration's Y meets the last two, and is divided by its norm. That norm costs several steps, so it is foreseen.
@@ -11,8 +11,6 @@ use super::shrink::spectral_norm;
 /// For this many steps, the gap must also be small beside the low-rank part alone. Outliers can be so large that a
 /// small share of the objective is all of L.
 const STRICT_STEPS: usize = 300;
-/// The balance that took the fewest steps on noisy matrices.
-const UNREST_PER_SLACK: f64 = 22.0;
 /// The step at which the gap is first measured for the observer's sake.
 const FIRST_CHECK: usize = 12;
 /// Beyond this many multiplications, a fit that is cut short makes do with a bound on the norm.
@@ -50,7 +48,7 @@ impl Reading {
     }
 
     /// ‖Y − Ŷ‖ / ‖Y‖.
-    fn unrest(&self) -> f64 {
+    pub(super) fn unrest(&self) -> f64 {
         (self.sums[4] / self.sums[3]).sqrt()
     }
 }
@@ -80,19 +78,21 @@ impl<'a> Gauge<'a> {
         if reading.iteration < STRICT_STEPS { self.strict_divisor(reading) } else { reading.objective() }
     }
 
-    /// The factor on the penalty, for each step, that brings the slack and the unrest toward a balance.
-    pub(super) fn penalty_factor(&self, reading: &Reading) -> f64 {
-        let slack = reading.slack() / self.strict_divisor(reading);
-        // Where few entries of Y are at their bound, L is overdetermined and Y settles under any penalty. A high one
-        // then finds the smallest outliers sooner.
-        let saturation = reading.sums[3] / self.observed.weight.powi(2) / self.observed.count as f64;
-        let unrest = reading.unrest() * saturation.max(0.01).powf(1.5) / UNREST_PER_SLACK;
-        let ratio = ((slack + 1e-16) / (unrest + 1e-16)).clamp(1.0 / 30.0, 30.0);
-        ratio.powf((6.0 / reading.iteration as f64).min(0.15))
+    pub(super) fn relative_slack(&self, reading: &Reading) -> f64 {
+        reading.slack() / self.divisor(reading)
+    }
+
+    pub(super) fn slack_is_met(&self, reading: &Reading) -> bool {
+        self.relative_slack(reading) < 0.5 * self.settings.tol
+    }
+
+    /// The mean square of Y, where 1 has every entry at its bound.
+    pub(super) fn saturation(&self, reading: &Reading) -> f64 {
+        reading.sums[3] / self.observed.weight.powi(2) / self.observed.count as f64
     }
 
     fn is_near(&self, reading: &Reading) -> bool {
-        reading.slack() / self.divisor(reading) + self.excess_share * reading.unrest() <= self.settings.tol
+        self.relative_slack(reading) + self.excess_share * reading.unrest() <= self.settings.tol
     }
 
     pub(super) fn is_due(&self, reading: &Reading) -> bool {

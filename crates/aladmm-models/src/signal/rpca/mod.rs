@@ -1,5 +1,6 @@
 //! Robust principal component analysis.
 
+mod balance;
 mod gauge;
 mod observed;
 mod opening;
@@ -13,6 +14,7 @@ use aladmm_prox::{L1, Nuclear};
 use aladmm_solver::{Assessment, Control, Point, Problem, Settings, Solver, Status};
 use serde::Serialize;
 
+use self::balance::Balance;
 use self::gauge::Gauge;
 use self::observed::{Observed, Shape};
 use self::opening::Opening;
@@ -152,6 +154,8 @@ fn solve(
         values: run.has_exact_steps().then_some(&singular_values),
         advice: &advice,
         gauge: Gauge::new(observed, &settings),
+        balance: run.is_auto().then(Balance::default),
+        earlier_steps: run.iterations,
         threads,
         dual: vec![0.0; rows * cols],
         records: Vec::new(),

@@ -12,6 +12,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Parts;
+use super::balance::Balance;
 use super::gauge::{Gauge, Reading, terms};
 use super::observed::Observed;
 use super::shrink::{gram, multiply, product};
@@ -33,7 +34,7 @@ pub(super) struct Opening<'a> {
     pub(super) beta: f64,
     /// T.
     target: Vec<f64>,
-    /// Y, as of the last pass that was asked for it.
+    /// Y, after a pass that was asked for it.
     dual: Vec<f64>,
     /// L = `left` × `right`ᵀ, where `right` has orthonormal columns.
     left: Mat<f64>,
@@ -91,6 +92,7 @@ impl<'a> Opening<'a> {
     /// Steps until the fit has ended, or returns `None` where whole decompositions would do better.
     pub(super) fn run(&mut self, run: &mut Run<'_>) -> Option<(Parts, Status)> {
         let mut gauge = Gauge::new(self.observed, &run.settings);
+        let (mut balance, mut low_rank) = (Balance::default(), Vec::new());
         let (mut factor, mut is_due, mut latest) = (1.0, false, None::<Assessment>);
         loop {
             run.count_step(latest);
@@ -111,11 +113,26 @@ impl<'a> Opening<'a> {
                 latest = Some(assessment);
             }
             is_due = gauge.is_due(&reading);
-            factor = Some(gauge.penalty_factor(&reading)).filter(|factor| factor.is_normal()).unwrap_or(1.0);
             let width = self.shrink(&turned)?;
             if width > 64 + self.observed.shape.cols / 4 || run.iterations >= MOST_STEPS {
                 return None;
             }
+            factor = if Balance::begins_epoch(run.iterations) {
+                low_rank.resize(self.target.len(), 0.0);
+                self.low_rank(&mut low_rank);
+                let beta = self.beta;
+                let fitting = move |_, [target, low]: [f64; 2]| beta * (target - low);
+                update(self.threads, &mut self.dual, [&self.target, &low_rank], fitting);
+                balance.epoch_factor(
+                    [&low_rank, &self.dual],
+                    beta,
+                    gauge.slack_is_met(&reading),
+                    self.threads,
+                )
+            } else {
+                Balance::early_factor(&gauge, &reading)
+            };
+            factor = if factor.is_normal() { factor } else { 1.0 };
         }
     }
 

@@ -6,12 +6,13 @@ use aladmm_linop::Threads;
 use aladmm_prox::spectral::singular_values;
 use aladmm_solver::{Assessment, Criterion, Solution, Step};
 
+use super::balance::Balance;
 use super::gauge::{Gauge, Reading, terms};
 use super::observed::Observed;
 use crate::signal::passes::{clamp, totals, update};
 use crate::signal::run::{Advice, lock};
 
-/// The steps between two readings.
+/// The steps between two readings. It divides the length of an epoch.
 const READ_EVERY: usize = 3;
 
 pub(super) struct Stop<'a> {
@@ -21,6 +22,10 @@ pub(super) struct Stop<'a> {
     pub(super) values: Option<&'a Mutex<Vec<f64>>>,
     pub(super) advice: &'a Advice,
     pub(super) gauge: Gauge<'a>,
+    /// Only `auto` moves the penalty.
+    pub(super) balance: Option<Balance>,
+    /// The steps that were taken before the solver's.
+    pub(super) earlier_steps: usize,
     pub(super) threads: Threads,
     pub(super) dual: Vec<f64>,
     /// Each assessment, with the singular values that it saw.
@@ -58,16 +63,23 @@ impl Stop<'_> {
 
 impl Criterion for Stop<'_> {
     fn assess(&mut self, step: &Step<'_>, last: bool) -> Option<Assessment> {
-        if !last && !step.iteration.is_multiple_of(READ_EVERY) {
+        let iteration = self.earlier_steps + step.iteration;
+        if !last && !iteration.is_multiple_of(READ_EVERY) {
             return None;
         }
         let values = match self.values {
             Some(values) => lock(values).clone(),
             None => singular_values(self.observed.shape.view(&step.point.y)),
         };
-        let reading =
-            Reading { iteration: step.iteration, nuclear: values.iter().sum(), sums: self.sums(step) };
-        self.advice.give(self.gauge.penalty_factor(&reading).powi(READ_EVERY as i32));
+        let reading = Reading { iteration, nuclear: values.iter().sum(), sums: self.sums(step) };
+        if let Some(balance) = &mut self.balance {
+            self.advice.give(if Balance::begins_epoch(iteration) {
+                let point = [&step.after.y[..], &step.after.multiplier];
+                balance.epoch_factor(point, step.beta.at(0), self.gauge.slack_is_met(&reading), self.threads)
+            } else {
+                Balance::early_factor(&self.gauge, &reading).powi(READ_EVERY as i32)
+            });
+        }
         (last || self.gauge.is_due(&reading)).then(|| {
             let assessment = self.gauge.assess(&reading, &self.dual, last);
             self.records.push((assessment, values));
