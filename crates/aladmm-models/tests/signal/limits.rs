@@ -37,7 +37,7 @@ const FITS: [Fit; 5] = [
         restore(TvDenoiser::new(0.01).with_kernel((1, 2), &[0.7, 0.3]).with_settings(settings), control)
     },
     |settings, control| split((40, 30), settings, control),
-    |settings, control| split((200, 90), settings, control),
+    |settings, control| split((700, 24), settings, control),
 ];
 
 #[track_caller]
@@ -93,7 +93,7 @@ fn a_tolerance_of_ten_digits_is_reached() {
 #[test]
 fn a_tolerance_below_rounding_ends_by_itself() {
     for fit in FITS {
-        let summary = fit(to_within(1e-30), Control::default()).0;
+        let summary = fit(to_within(1e-30).with_max_iter(30_000), Control::default()).0;
         assert!(summary.status == Status::Stalled || summary.error == 0.0, "{summary:?}");
         assert!(summary.error < 1e-10, "{summary:?}");
     }

@@ -117,6 +117,15 @@ fn entries_rounded_to_five_digits_take_few_steps() {
 }
 
 #[test]
+fn columns_in_different_units_are_solved() {
+    for seed in 0..6 {
+        let unit = |at: usize| 10.0_f64.powi(at as i32 % 8);
+        let values: Vec<f64> = uniform(800, seed).iter().enumerate().map(|(at, v)| v * unit(at)).collect();
+        split(RobustPca::new().with_settings(to_within(1e-6).with_max_iter(4000)), (100, 8), &values);
+    }
+}
+
+#[test]
 fn partial_decompositions_give_way_where_the_rank_is_high() {
     let (shape, values) = ((150, 120), uniform(18_000, 5));
     let fit =

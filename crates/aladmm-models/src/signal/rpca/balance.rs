@@ -14,11 +14,15 @@ const UNREST_PER_SLACK: f64 = 22.0;
 /// The steps in an epoch, and the step at which the first begins.
 const EPOCH: usize = 9;
 const FIRST_EPOCH: usize = 5 * EPOCH;
+/// From this step on the changes shrink, or the penalty could swing up and down for ever.
+const CALM_FROM: f64 = 200.0;
 
 #[derive(Default)]
 pub(super) struct Balance {
     /// L and the multiplier when the epoch began.
     start: Option<[Vec<f64>; 2]>,
+    /// The step at which it ends.
+    due: usize,
 }
 
 impl Balance {
@@ -34,18 +38,20 @@ impl Balance {
         ratio.powf((6.0 / reading.iteration as f64).min(0.15))
     }
 
-    pub(super) fn begins_epoch(iteration: usize) -> bool {
-        iteration >= FIRST_EPOCH && iteration.is_multiple_of(EPOCH)
+    pub(super) fn begins_epoch(&self, iteration: usize) -> bool {
+        iteration >= FIRST_EPOCH.max(self.due)
     }
 
     /// Begins an epoch at `point`, which is L and the multiplier, and returns the factor on `beta` for it.
     pub(super) fn epoch_factor(
         &mut self,
+        gauge: &Gauge<'_>,
+        reading: &Reading,
         point: [&[f64]; 2],
         beta: f64,
-        slack_is_met: bool,
         threads: Threads,
     ) -> f64 {
+        self.due = reading.iteration + EPOCH;
         let Some(start) = &mut self.start else {
             self.start = Some(point.map(<[f64]>::to_vec));
             return 1.0;
@@ -55,8 +61,13 @@ impl Balance {
             update(threads, &mut start[part], [point[part]], |_, [new]| new);
             squares.sqrt()
         });
-        let factor = (0.5 * multiplier / low / beta).clamp(0.1, 10.0).sqrt();
-        // Once the slack is met, only the multiplier has to settle, and a lower penalty lets it.
-        if slack_is_met { factor.min(0.7) } else { factor }
+        let travel = (0.5 * multiplier / low / beta).clamp(0.1, 10.0).sqrt();
+        // Left alone, that rule can run away. Neither part of the gap may be given up for the other.
+        let factor = if gauge.slack_is_met(reading) {
+            travel.min(0.7)
+        } else {
+            travel.max((3.0 * gauge.relative_slack(reading) / reading.unrest()).sqrt().min(2.0))
+        };
+        factor.powf((CALM_FROM / reading.iteration as f64).min(1.0))
     }
 }

@@ -11,6 +11,8 @@ use super::shrink::spectral_norm;
 /// For this many steps, the gap must also be small beside the low-rank part alone. Outliers can be so large that a
 /// small share of the objective is all of L.
 const STRICT_STEPS: usize = 300;
+/// A relative slack that no penalty can lower.
+const ROUNDING: f64 = 1e-14;
 /// The step at which the gap is first measured for the observer's sake.
 const FIRST_CHECK: usize = 12;
 /// Beyond this many multiplications, a fit that is cut short makes do with a bound on the norm.
@@ -83,7 +85,7 @@ impl<'a> Gauge<'a> {
     }
 
     pub(super) fn slack_is_met(&self, reading: &Reading) -> bool {
-        self.relative_slack(reading) < 0.5 * self.settings.tol
+        self.relative_slack(reading) < (0.5 * self.settings.tol).max(ROUNDING)
     }
 
     /// The mean square of Y, where 1 has every entry at its bound.

@@ -117,16 +117,14 @@ impl<'a> Opening<'a> {
             if width > 64 + self.observed.shape.cols / 4 || run.iterations >= MOST_STEPS {
                 return None;
             }
-            factor = if Balance::begins_epoch(run.iterations) {
+            factor = if balance.begins_epoch(run.iterations) {
                 low_rank.resize(self.target.len(), 0.0);
                 self.low_rank(&mut low_rank);
                 let beta = self.beta;
                 let fitting = move |_, [target, low]: [f64; 2]| beta * (target - low);
                 update(self.threads, &mut self.dual, [&self.target, &low_rank], fitting);
                 balance.epoch_factor(
-                    [&low_rank, &self.dual],
-                    beta,
-                    gauge.slack_is_met(&reading),
+                    &gauge, &reading, [&low_rank, &self.dual], beta,
                     self.threads,
                 )
             } else {

@@ -12,7 +12,7 @@ use super::observed::Observed;
 use crate::signal::passes::{clamp, totals, update};
 use crate::signal::run::{Advice, lock};
 
-/// The steps between two readings. It divides the length of an epoch.
+/// The steps between two readings.
 const READ_EVERY: usize = 3;
 
 pub(super) struct Stop<'a> {
@@ -73,9 +73,9 @@ impl Criterion for Stop<'_> {
         };
         let reading = Reading { iteration, nuclear: values.iter().sum(), sums: self.sums(step) };
         if let Some(balance) = &mut self.balance {
-            self.advice.give(if Balance::begins_epoch(iteration) {
+            self.advice.give(if balance.begins_epoch(iteration) {
                 let point = [&step.after.y[..], &step.after.multiplier];
-                balance.epoch_factor(point, step.beta.at(0), self.gauge.slack_is_met(&reading), self.threads)
+                balance.epoch_factor(&self.gauge, &reading, point, step.beta.at(0), self.threads)
             } else {
                 Balance::early_factor(&self.gauge, &reading).powi(READ_EVERY as i32)
             });
