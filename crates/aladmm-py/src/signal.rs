@@ -26,8 +26,11 @@ pub(crate) fn trend_filter<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (series, settings) = (series.as_slice()?, crate::settings(settings)?);
     let trend = Call::default().run(py, settings.threads, |control| {
-        let filter =
-            if is_ratio { TrendFilter::with_ratio(order, lambda) } else { TrendFilter::new(order, lambda) };
+        let filter = if is_ratio {
+            TrendFilter::from_lambda_ratio(order, lambda)
+        } else {
+            TrendFilter::new(order, lambda)
+        };
         filter.with_settings(settings).fit_with(series, control).map_err(invalid)
     })?;
     let fields = describe(py, &trend.summary)?;

@@ -44,7 +44,7 @@ fn trend(options: &Options, peer: &mut Peer) -> Result<()> {
     }
     let mut ratios = Ratios::new("Trend filtering, to an objective within 1e-6", &["Clarabel"]);
     for (source, series) in &all {
-        for (order, lambda) in [(0, 1.0), (1, 50.0), (2, 500.0)] {
+        for (order, lambda) in [(0, 1.0), (1, 50.0), (2, 500.0), (3, 5000.0)] {
             let name = format!("trend, {source}, order {order}");
             if !options.wants(&name) {
                 continue;

@@ -74,7 +74,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
 
     let filter = match args.lambda {
         Some(lambda) => TrendFilter::new(args.order.into(), lambda),
-        None => TrendFilter::with_ratio(args.order.into(), args.lambda_ratio),
+        None => TrendFilter::from_lambda_ratio(args.order.into(), args.lambda_ratio),
     };
     let (trend, _) = watch(&args.solving, settings.tol, |control| {
         filter.with_settings(settings).fit_with(values, control)

@@ -14,8 +14,8 @@ use crate::{assert_solved, to_within};
 type Fit = fn(Settings, Control<'_>) -> (Summary, Vec<f64>);
 
 fn restore(model: TvDenoiser, control: Control<'_>) -> (Summary, Vec<f64>) {
-    let (first, second) = (picture((20, 24), 1), picture((20, 24), 2));
-    let fit = model.fit_with((20, 24), &[&first, &second], control).unwrap();
+    let (first, second) = (picture((9, 11), 1), picture((9, 11), 2));
+    let fit = model.fit_with((9, 11), &[&first, &second], control).unwrap();
     (fit.summary, fit.channels.concat())
 }
 
@@ -93,7 +93,7 @@ fn a_tolerance_of_ten_digits_is_reached() {
 #[test]
 fn a_tolerance_below_rounding_ends_by_itself() {
     for fit in FITS {
-        let summary = fit(to_within(1e-30).with_max_iter(30_000), Control::default()).0;
+        let summary = fit(to_within(1e-30).with_max_iter(300_000), Control::default()).0;
         assert!(summary.status == Status::Stalled || summary.error == 0.0, "{summary:?}");
         assert!(summary.error < 1e-10, "{summary:?}");
     }

@@ -57,7 +57,7 @@ fn every_order_and_strength_meets_the_optimality_conditions() {
     for order in 0..=3 {
         for (ratio, seed) in [0.9, 0.1, 1e-2, 1e-3, 1e-5].into_iter().zip(0..) {
             for series in [walk(120, seed), with_gaps(walk(120, seed))] {
-                let filter = TrendFilter::with_ratio(order, ratio).with_settings(to_within(1e-9));
+                let filter = TrendFilter::from_lambda_ratio(order, ratio).with_settings(to_within(1e-9));
                 assert_optimal(&series, order, &filter.fit(&series).unwrap());
             }
         }
@@ -68,7 +68,7 @@ fn every_order_and_strength_meets_the_optimality_conditions() {
 fn the_knots_are_where_the_trend_bends() {
     let series = walk(300, 1);
     for order in 0..=3 {
-        let trend = TrendFilter::with_ratio(order, 3e-3).fit(&series).unwrap();
+        let trend = TrendFilter::from_lambda_ratio(order, 3e-3).fit(&series).unwrap();
         let bends = differences(&trend.signal, order);
         let middles = (0..bends.len()).filter(|&i| bends[i].abs() > 1e-12).map(|i| i + (order + 2) / 2);
         assert_eq!(trend.knots, middles.collect::<Vec<_>>(), "order {order}");
@@ -148,7 +148,7 @@ fn long_series_take_few_steps_and_threads_change_no_bit() {
     for (order, ratio) in [(1, 1e-5), (2, 1e-3), (3, 1e-8)] {
         let fit = |threads| {
             let settings = to_within(1e-6).with_threads(Threads::new(threads));
-            TrendFilter::with_ratio(order, ratio).with_settings(settings).fit(&series).unwrap()
+            TrendFilter::from_lambda_ratio(order, ratio).with_settings(settings).fit(&series).unwrap()
         };
         let trend = fit(1);
         assert_solved(trend.summary);
@@ -163,7 +163,7 @@ fn faults_are_refused_by_name() {
     assert_refused(TrendFilter::new(4, 1.0).fit(&series), &["order", "4"]);
     assert_refused(TrendFilter::new(1, -1.0).fit(&series), &["lambda", "negative"]);
     assert_refused(TrendFilter::new(1, f64::NAN).fit(&series), &["lambda", "NaN"]);
-    assert_refused(TrendFilter::with_ratio(1, -0.1).fit(&series), &["lambda_ratio"]);
+    assert_refused(TrendFilter::from_lambda_ratio(1, -0.1).fit(&series), &["lambda_ratio"]);
     assert_refused(TrendFilter::new(1, 1.0).with_settings(to_within(-1.0)).fit(&series), &["tol"]);
     assert_refused(TrendFilter::new(0, 1.0).fit(&[]), &["too short"]);
     assert_refused(
@@ -173,7 +173,7 @@ fn faults_are_refused_by_name() {
     assert_refused(TrendFilter::new(0, 1.0).fit(&[1.0, f64::INFINITY, 2.0]), &["value 2", "inf"]);
     for order in 0..=3 {
         let shortest = &series[..order + 2];
-        let filter = TrendFilter::with_ratio(order, 0.5).with_settings(to_within(1e-9));
+        let filter = TrendFilter::from_lambda_ratio(order, 0.5).with_settings(to_within(1e-9));
         assert_optimal(shortest, order, &filter.fit(shortest).unwrap());
     }
 }

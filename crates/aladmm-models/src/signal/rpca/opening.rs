@@ -123,10 +123,7 @@ impl<'a> Opening<'a> {
                 let beta = self.beta;
                 let fitting = move |_, [target, low]: [f64; 2]| beta * (target - low);
                 update(self.threads, &mut self.dual, [&self.target, &low_rank], fitting);
-                balance.epoch_factor(
-                    &gauge, &reading, [&low_rank, &self.dual], beta,
-                    self.threads,
-                )
+                balance.epoch_factor(&gauge, &reading, [&low_rank, &self.dual], beta, self.threads)
             } else {
                 Balance::early_factor(&gauge, &reading)
             };

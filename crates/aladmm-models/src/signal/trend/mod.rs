@@ -78,7 +78,7 @@ impl TrendFilter {
     }
 
     /// The filter whose λ is `lambda_ratio` times [`Trend::lambda_max`].
-    pub fn with_ratio(order: usize, lambda_ratio: f64) -> Self {
+    pub fn from_lambda_ratio(order: usize, lambda_ratio: f64) -> Self {
         Self { strength: Strength::Ratio(lambda_ratio), ..Self::new(order, 0.0) }
     }
 
