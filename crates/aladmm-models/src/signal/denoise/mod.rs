@@ -24,6 +24,8 @@ use super::run::{Advice, Run, Summary};
 use crate::Error;
 
 const RELAXATION: f64 = 1.7;
+/// Where the steps are iterative, a larger relaxation would amplify their errors.
+const INEXACT_RELAXATION: f64 = 1.4;
 
 /// Minimises ½‖k ∗ u − image‖² + weight × TV(u), where k is a blur or else nothing.
 ///
@@ -199,7 +201,8 @@ fn restore(
     let problem = Problem::new(plane.variation, Fidelity::new(plane)?, minus, gradient, rhs)
         .map_err(aladmm_solver::Error::from)?;
     let advice = Advice::default();
-    let mut builder = Solver::builder(problem, run.solver_settings(beta, RELAXATION));
+    let sigma = if plane.blur.is_none_or(|blur| blur.is_symmetric) { RELAXATION } else { INEXACT_RELAXATION };
+    let mut builder = Solver::builder(problem, run.solver_settings(beta, sigma));
     if run.has_exact_steps() {
         builder = builder.y_step(ExactStep::new(plane, gradient)?);
     }

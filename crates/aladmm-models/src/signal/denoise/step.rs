@@ -15,7 +15,7 @@ use crate::signal::run::lock;
 
 /// The share of its first residual that an iterative solve may leave. Each starts from the last one's solution, so
 /// the errors shrink with the steps of ADMM.
-const STEP_ACCURACY: f64 = 0.25;
+const STEP_ACCURACY: f64 = 0.35;
 const PROX_ACCURACY: f64 = 0.01;
 /// The most steps of conjugate gradients for each factor e of that accuracy.
 const STEPS_PER_FOLD: f64 = 6.0;
@@ -42,12 +42,12 @@ impl<'a> System<'a> {
             None => self.spectrum.solve(weights, vector, threads),
             Some(blur) => {
                 self.descend(blur, weights, vector, accuracy, threads);
-                update(threads, vector, [&self.solution], |_, [solution]| solution);
             }
         }
     }
 
-    /// Conjugate gradients, with the system of the symmetric part as the preconditioner.
+    /// Conjugate gradients, with the system of the symmetric part as the preconditioner. `residual` comes as
+    /// the right-hand side, and leaves as the solution.
     fn descend(
         &mut self,
         blur: &Blur,
@@ -59,10 +59,12 @@ impl<'a> System<'a> {
         let Self { plane, spectrum, solution, work } = self;
         let (size, is_first) = (residual.len(), solution.is_empty());
         if is_first {
-            (*solution, *work) = (plane.values.clone(), vec![0.0; 4 * size]);
+            (*solution, *work) = (plane.values.clone(), vec![0.0; 6 * size]);
         }
         // KᵀK times the solution is kept up to date by linearity.
         let (blurred, work) = work.split_at_mut(size);
+        let (change, work) = work.split_at_mut(size);
+        let (blurred_change, work) = work.split_at_mut(size);
         let (direction, work) = work.split_at_mut(size);
         let (image, other) = work.split_at_mut(size);
         let blur_twice = |v: &[f64], half: &mut [f64], out: &mut [f64]| {
@@ -75,26 +77,45 @@ impl<'a> System<'a> {
         let dot = |a: &[f64], b: &[f64]| totals(threads, [a, b], |[a, b]| [a * b])[0];
         weights.multiply(plane.shape, solution, blurred, image, threads);
         update(threads, residual, [image], |rhs, [image]| rhs - image);
-        let (goal, mut alignment) = (accuracy * accuracy * dot(residual, residual), f64::INFINITY);
-        for _ in 0..(STEPS_PER_FOLD * -accuracy.ln()) as usize {
+        let goal = accuracy * accuracy * dot(residual, residual);
+
+        // The solution moves much as it did last time, so that change is the first direction. It needs no convolution.
+        weights.multiply(plane.shape, change, blurred_change, image, threads);
+        let [slope, mut curvature] =
+            totals(threads, [change, residual, image], |[d, r, image]| [d * r, d * image]);
+        curvature = if curvature > 0.0 { curvature } else { f64::INFINITY };
+        let mut repeat = slope / curvature;
+        update(threads, residual, [image], move |value, [image]| value - repeat * image);
+
+        for round in 0..(STEPS_PER_FOLD * -accuracy.ln()).ceil() as usize {
             update(threads, other, [residual], |_, [residual]| residual);
             spectrum.solve(weights, other, threads);
-            let previous = std::mem::replace(&mut alignment, dot(other, residual));
-            let kept = alignment / previous;
-            update(threads, direction, [other], move |old, [new]| new + kept * old);
+            let [alignment, overlap] =
+                totals(threads, [other, residual, image], |[z, r, image]| [z * r, z * image]);
+            let kept = -overlap / curvature;
+            if round == 0 {
+                update(threads, direction, [other, change], move |_, [new, old]| new + kept * old);
+            } else {
+                update(threads, direction, [other], move |old, [new]| new + kept * old);
+            }
             blur_twice(direction, image, other);
             weights.multiply(plane.shape, direction, other, image, threads);
-            let length = alignment / dot(direction, image);
+            curvature = dot(direction, image);
+            let length = alignment / curvature;
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
-            update(threads, solution, [direction], move |value, [direction]| value + length * direction);
-            update(threads, blurred, [other], move |value, [change]| value + length * change);
+            let so_far = std::mem::replace(&mut repeat, 1.0);
+            update(threads, change, [direction], move |value, [more]| so_far * value + length * more);
+            update(threads, blurred_change, [other], move |value, [more]| so_far * value + length * more);
             update(threads, residual, [image], move |value, [image]| value - length * image);
             if dot(residual, residual) <= goal {
                 break;
             }
         }
+        update(threads, solution, [change], move |value, [change]| value + repeat * change);
+        update(threads, blurred, [blurred_change], move |value, [change]| value + repeat * change);
+        update(threads, residual, [solution], |_, [solution]| solution);
     }
 }
 
