@@ -41,6 +41,7 @@ mod manual {
         catalogue: "docs/catalogue.md",
         lasso: "docs/lasso.md",
         operators: "docs/operators.md",
-        problems: "docs/problems.md"
+        problems: "docs/problems.md",
+        signals: "docs/signals.md"
     );
 }

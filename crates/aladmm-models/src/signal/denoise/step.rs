@@ -40,9 +40,7 @@ impl<'a> System<'a> {
         update(threads, vector, [self.plane.pull()], move |value, [pull]| pull + scale * value);
         match self.plane.blur.filter(|blur| !blur.is_symmetric) {
             None => self.spectrum.solve(weights, vector, threads),
-            Some(blur) => {
-                self.descend(blur, weights, vector, accuracy, threads);
-            }
+            Some(blur) => self.descend(blur, weights, vector, accuracy, threads),
         }
     }
 
