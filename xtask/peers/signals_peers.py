@@ -23,7 +23,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 
 def clarabel_trend(series: Array, order: int, weight: float, objective: float) -> float | None:
-    """Return the seconds of the faster of the primal and the dual program, at the loosest tolerance that does."""
+    """Return the seconds of the faster of two programs, at the loosest tolerance that does."""
     n = len(series)
     d = sparse.eye(n, format="csr")
     for _ in range(order + 1):
@@ -37,7 +37,12 @@ def clarabel_trend(series: Array, order: int, weight: float, objective: float) -
         sparse.bmat([[d, -eye], [-d, -eye]], format="csc"),
         np.r_[-bends, bends],
     )
-    dual = (sparse.triu(d @ d.T, format="csc"), -bends, sparse.vstack([eye, -eye], "csc"), np.full(2 * m, weight))
+    dual = (
+        sparse.triu(d @ d.T, format="csc"),
+        -bends,
+        sparse.vstack([eye, -eye], "csc"),
+        np.full(2 * m, weight),
+    )
 
     def solve(program: tuple[Any, ...], tol: float) -> Any:
         settings = clarabel.DefaultSettings()
@@ -72,7 +77,7 @@ def _variation(image: Array) -> float:
 
 
 def chambolle(pixels: Array, shape: list[int], weight: float, goal: float) -> float | None:
-    """Return the seconds of a run that reaches `goal`, with at most a few percent more steps than it needs."""
+    """Return the seconds of a run that reaches `goal`, with barely more steps than it needs."""
     image, optimum, steps = pixels.reshape(shape), goal / (1 + 1e-4), 100
     while steps < 20_000:
         run = partial(denoise_tv_chambolle, image, weight, eps=0, max_num_iter=steps)
@@ -135,7 +140,9 @@ class _Deblurring:
         split = (self.variation, self.blur, self.pixels, self.gradient)
         solvers: dict[str, Callable[..., Any]] = {
             "PrimalDual": partial(PrimalDual, free, self.terms, self.stack, tau=step, mu=other),
-            "AdaptivePrimalDual": partial(AdaptivePrimalDual, free, self.terms, self.stack, tau=step, mu=other),
+            "AdaptivePrimalDual": partial(
+                AdaptivePrimalDual, free, self.terms, self.stack, tau=step, mu=other
+            ),
             "LinearizedADMM": partial(LinearizedADMM, free, self.terms, self.stack, tau=1 / other, mu=step),
             "ADMML2": partial(ADMML2, *split, tau=10 * step, iter_lim=3),
         }
@@ -149,8 +156,9 @@ class _Deblurring:
 def pyproximal_deblur(
     pixels: Array, goal: float, trial_pixels: Array, trial_goal: float, taps: Array, weight: float
 ) -> tuple[float, str] | None:
-    """Return the seconds and the name of the fastest of four methods, each with its best step on the trial."""
-    trial, problem = _Deblurring(trial_pixels, taps, weight, trial_goal), _Deblurring(pixels, taps, weight, goal)
+    """Return the seconds and name of the fastest of four methods, each with its best step on the trial."""
+    trial = _Deblurring(trial_pixels, taps, weight, trial_goal)
+    problem = _Deblurring(pixels, taps, weight, goal)
     finalists = []
     for method in ("PrimalDual", "LinearizedADMM", "ADMML2", "AdaptivePrimalDual"):
         best = (1.0, math.nan)
@@ -165,7 +173,7 @@ def pyproximal_deblur(
 
 
 def inexact_alm(values: Array, truth: Array, cols: int) -> float | None:
-    """Return the seconds until the method of Lin, Chen and Ma, with their parameters, recovers `truth` to 1e-4."""
+    """Return the seconds until the method of Lin, Chen and Ma recovers `truth` to 1e-4."""
     matrix, wanted = values.reshape(-1, cols), truth.reshape(-1, cols)
     start = time.perf_counter()
     weight, norm = 1 / math.sqrt(max(matrix.shape)), np.linalg.norm(matrix, 2)

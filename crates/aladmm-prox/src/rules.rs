@@ -236,7 +236,8 @@ impl Function for Conjugate<'_> {
 
     fn clamp_slope(&self, u: &mut [f64]) {
         if self.0.value(u) == f64::INFINITY {
-            self.0.prox(&u.to_vec(), Entries::Uniform(1e-100), u, Threads::ONE);
+            let outside = u.to_vec();
+            self.0.prox(&outside, Entries::Uniform(1e-100), u, Threads::ONE);
         }
     }
 

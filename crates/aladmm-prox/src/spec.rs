@@ -45,9 +45,11 @@ const KINDS: &[(&str, &[&str])] = &[
 ];
 
 const COUNT: Range =
-    Range { wanted: "a whole number, not negative", holds: |x| x >= 0.0 && x < 9e15 && x.fract() == 0.0 };
+    Range { wanted: "a whole number, not negative", holds: |x| (0.0..9e15).contains(&x) && x.fract() == 0.0 };
 
 type Built<'a> = Arc<dyn Function + 'a>;
+/// Turns a vector into the matrix that it stands for.
+type FromVector = fn(Vec<f64>) -> std::result::Result<Arc<dyn Operator>, aladmm_linop::Error>;
 
 /// The value of one key of a [`Spec`].
 #[derive(Clone)]
@@ -267,7 +269,7 @@ impl<'a> Spec<'a> {
         &mut self,
         key: &str,
         size: Option<usize>,
-        from_vector: fn(Vec<f64>) -> std::result::Result<Arc<dyn Operator>, aladmm_linop::Error>,
+        from_vector: FromVector,
     ) -> Result<Arc<dyn Operator + 'a>> {
         let vector = match (self.required(key, |spec, key| Ok(spec.take(key)))?, size) {
             (Parameter::Matrix(matrix), _) => return Ok(matrix),
