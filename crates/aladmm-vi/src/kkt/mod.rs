@@ -81,7 +81,7 @@ impl<'a> Kkt<'a> {
             problem.rhs().iter().zip(scaling.rows()).map(|(rhs, unit)| rhs.abs() * unit).collect();
         for (side, operator) in [(&x, problem.a()), (&y, problem.b())] {
             let Some(diagonal) = operator.as_diagonal() else { continue };
-            for (i, (stated, size)) in stated.iter_mut().zip(&side.moved).enumerate() {
+            for (i, (stated, size)) in stated.iter_mut().zip(&side.sizes).enumerate() {
                 *stated = larger(*stated, diagonal.at(i).abs() * size * scaling.rows()[i]);
             }
         }

@@ -26,6 +26,12 @@ impl Residual {
         self.unsigned += (residual * partner).abs();
     }
 
+    /// Allows for a partner that may still have `distance` to go, as one has that is far short of its centre.
+    #[inline(always)]
+    pub(super) fn may_move(&mut self, residual: f64, distance: f64) {
+        self.unsigned += residual.abs() * larger(distance, 0.0);
+    }
+
     /// `floor` is the least size, in equilibrated units.
     pub(super) fn relative(&self, floor: f64) -> f64 {
         let plain = relative(self.plain, self.plain_size.max(floor * self.widest));

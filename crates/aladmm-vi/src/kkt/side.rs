@@ -32,8 +32,9 @@ pub(super) struct Side {
     /// Squared units, equal where the prox needs equal steps.
     metric: Vec<f64>,
     steps: Vec<f64>,
-    /// Until the first point is judged, the typical size of each entry of the argument.
-    pub(super) moved: Vec<f64>,
+    /// The typical size of each entry of the argument.
+    pub(super) sizes: Vec<f64>,
+    moved: Vec<f64>,
     nearest: Vec<f64>,
 }
 
@@ -52,9 +53,9 @@ pub(super) struct Verdict {
 impl Side {
     pub(super) fn new(function: &dyn Function, units: &[f64]) -> Self {
         let zeros = || vec![0.0; units.len()];
-        let (mut moved, mut slope, pull) = (zeros(), zeros(), zeros());
-        function.magnitudes(&mut moved, &mut slope);
-        let point = largest(moved.iter().zip(units).map(|(size, unit)| size / unit));
+        let (mut sizes, mut slope, pull) = (zeros(), zeros(), zeros());
+        function.magnitudes(&mut sizes, &mut slope);
+        let point = largest(sizes.iter().zip(units).map(|(size, unit)| size / unit));
         let steepest = largest(slope.iter().zip(units).map(|(slope, unit)| slope * unit));
         let at_zero = Some(function.value(&pull).abs()).filter(|value| value.is_finite()).unwrap_or(0.0);
         let curvature = hessian_diagonal(function, units.len());
@@ -69,7 +70,8 @@ impl Side {
             at_zero,
             metric,
             steps: zeros(),
-            moved,
+            sizes,
+            moved: zeros(),
             nearest: zeros(),
         }
     }
@@ -120,6 +122,7 @@ impl Side {
                     units[j],
                     v[j],
                 );
+                verdict.dual.may_move(residual, self.sizes[j] - v[j].abs());
                 verdict.terms += 0.5 * if beyond > 0.0 { most } else { term } * v[j].abs();
             }
             return verdict;
@@ -137,6 +140,7 @@ impl Side {
                 if offset.abs() <= 2.0 * f64::EPSILON * v[j].abs() { 0.0 } else { offset / self.steps[j] };
             let subgradient = self.pull[j] + excess;
             verdict.dual.add(excess, larger(subgradient.abs(), self.pull[j].abs()), units[j], v[j]);
+            verdict.dual.may_move(excess, self.sizes[j] - v[j].abs());
             rise += subgradient * offset;
         }
         verdict.slack = (verdict.value - function.value(&self.nearest) - rise).abs();

@@ -140,3 +140,14 @@ fn drifting_where_twin_columns_cancel_hides_no_violation() {
         assert!(error(&problem, &at(1.5)) > 0.1, "{far}");
     }
 }
+
+#[test]
+fn a_faint_pull_toward_a_distant_centre_counts() {
+    let f = L1::new(1.0).unwrap();
+    let g = L1::new(vec![0.0, 1e-9]).unwrap().with_center(vec![0.0, 1e7]).unwrap();
+    let mut problem = slack(f, g, &[0.0, 0.0]);
+    problem.set_rhs(vec![-1.0]).unwrap();
+    let at = |second: f64| Point { x: vec![1.0], y: vec![0.0, second], multiplier: vec![-1.0] };
+    assert!(error(&problem, &at(1e7)) < 1e-9);
+    assert!(error(&problem, &at(0.0)) > 1e-4);
+}
