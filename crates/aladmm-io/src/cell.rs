@@ -35,6 +35,12 @@ impl Cell {
         f64::from_bits(QUIET_NAN | tag << 48 | payload)
     }
 
+    /// Whether `value` unpacks to [`Cell::Either`]. It has no branch, so a loop over it vectorises.
+    #[inline(always)]
+    pub(crate) fn is_either(value: f64) -> bool {
+        ((value.to_bits() ^ QUIET_NAN) >> 48).wrapping_sub(3) < 2
+    }
+
     #[inline]
     pub(crate) fn unpack(value: f64) -> Self {
         if !value.is_nan() {
@@ -75,7 +81,7 @@ impl Texts {
         }
         let shift = self.0.len();
         self.0.extend_from_slice(&other.0);
-        for cell in cells {
+        for cell in cells.iter_mut().filter(|cell| cell.is_nan()) {
             match Cell::unpack(*cell) {
                 Cell::Text(offset) => *cell = Cell::Text(offset + shift).pack(),
                 Cell::Blank(offset) => *cell = Cell::Blank(offset + shift).pack(),

@@ -103,8 +103,8 @@ fn parse(block: Block, bytes: &[u8], layout: &Layout, known: &[Marks], options: 
         block.values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
     }
     block.all_finite = block.values.iter().fold(true, |all, value| all & value.is_finite());
-    block.has_either = !block.all_finite
-        && block.values.iter().any(|&value| matches!(Cell::unpack(value), Cell::Either(..)));
+    block.has_either =
+        !block.all_finite && block.values.iter().fold(false, |any, &value| any | Cell::is_either(value));
     block
 }
 
@@ -152,7 +152,7 @@ impl Parser<'_> {
         loop {
             let start = self.block.values.len();
             let marks = self.plain_marks.get(column..).unwrap_or_default();
-            let more = cursor.numbers(marks, &mut self.block.values);
+            let more = marks.first() == Some(&Mark::Text) || cursor.numbers(marks, &mut self.block.values);
             if self.block.values.len() > start {
                 column += self.block.values.len() - start;
                 filled = column;
@@ -177,9 +177,21 @@ impl Parser<'_> {
         }
     }
 
+    fn is_surely_text(&self, word: &str) -> bool {
+        spelling::is_word_or_time(word)
+            && !spelling::is_missing(word)
+            && !spelling::is_blank(word)
+            && self.options.missing.is_empty()
+            && self.layout.origin == Origin::File
+    }
+
     /// The packed cell, and whether it is empty.
     #[inline(never)]
     fn cell(&mut self, field: Field<'_>, column: usize, line: usize) -> (f64, bool) {
+        if let Some(word) = field.bare().filter(|word| self.is_surely_text(word)) {
+            self.plain_marks[column] = Mark::Text;
+            return (Cell::Text(self.block.texts.push(word)).pack(), false);
+        }
         let text = field.text();
         let block = &mut self.block;
         block.legacy_text |= !field.bytes.is_ascii() && std::str::from_utf8(field.bytes).is_err();

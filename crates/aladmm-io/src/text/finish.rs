@@ -1,8 +1,8 @@
 //! What can be decided only when every row is in: the decimal mark, the footer and the kind of each column.
 
 use super::block::Marks;
-use super::spelling::{self, Spelling, truth};
-use super::{Body, NO_ROWS, Origin, footer};
+use super::spelling::Spelling;
+use super::{Body, NO_ROWS, Origin, footer, kinds};
 use crate::cell::Cell;
 use crate::error::{Result, counted, quote, refuse};
 use crate::table::{Column, Kind, Table};
@@ -50,7 +50,7 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
         footer::trim(&mut table)?;
     }
     if !table.all_finite {
-        find_kinds(&mut table);
+        kinds::find(&mut table, body.options.threads);
     }
     let holds_row = |row: usize| table.text(row, 0).is_some_and(|text| text.contains([',', ';', '\t']));
     if width == 1 && table.columns[0].kind == Kind::Text && (0..table.rows).all(holds_row) {
@@ -150,61 +150,6 @@ fn note_marks(table: &mut Table, marks: &[Marks]) {
             table.notes.push(note);
         }
     }
-}
-
-fn find_kinds(table: &mut Table) {
-    #[derive(Clone, Copy, Default)]
-    struct Tally {
-        others: usize,
-        texts: usize,
-        truths: usize,
-    }
-    let width = table.columns.len();
-    let mut tallies = vec![Tally::default(); width];
-    for row in table.values.chunks_exact(width) {
-        for (value, tally) in row.iter().zip(&mut tallies).filter(|(value, _)| value.is_nan()) {
-            tally.others += 1;
-            if let Cell::Text(offset) = Cell::unpack(*value) {
-                tally.truths +=
-                    usize::from(tally.truths == tally.texts && truth(table.texts.get(offset)).is_some());
-                tally.texts += 1;
-            }
-        }
-    }
-    for (column, tally) in tallies.into_iter().enumerate() {
-        let numbers = table.rows - tally.others;
-        let texts = (0..table.rows).filter_map(|row| match table.cell(row, column) {
-            Cell::Text(offset) => Some((row, table.texts.get(offset))),
-            _ => None,
-        });
-        table.columns[column].kind = if tally.texts == 0 {
-            if numbers == 0 { Kind::Empty } else { Kind::Numbers }
-        } else if tally.truths == tally.texts {
-            let values: Vec<_> =
-                texts.map(|(row, text)| (row, f64::from(truth(text) == Some(true)))).collect();
-            values.into_iter().for_each(|(row, value)| table.values[row * width + column] = value);
-            table.columns[column].had_truths = true;
-            table.notes.push(format!("read true and false in {} as 1 and 0", table.describe(column)));
-            Kind::Numbers
-        } else if numbers >= tally.texts || is_one_word_among_fractions(table, column, texts.clone()) {
-            Kind::Numbers
-        } else if texts.take(100).all(|(_, text)| spelling::is_date(text)) {
-            Kind::Dates
-        } else {
-            Kind::Text
-        };
-    }
-}
-
-/// Whether the text is all one word that stands among measurements, which makes it a spelling of a missing value.
-fn is_one_word_among_fractions<'a>(
-    table: &Table,
-    column: usize,
-    mut texts: impl Iterator<Item = (usize, &'a str)>,
-) -> bool {
-    let first = texts.next().map(|(_, text)| text);
-    texts.all(|(_, text)| Some(text) == first)
-        && (0..table.rows).any(|row| table.value(row, column).fract().abs() > 0.0)
 }
 
 /// Marks the columns that are no data: empty ones without a name, and row labels.

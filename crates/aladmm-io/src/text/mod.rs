@@ -4,6 +4,7 @@ mod block;
 mod finish;
 mod footer;
 mod header;
+mod kinds;
 mod layout;
 mod quick;
 mod sample;

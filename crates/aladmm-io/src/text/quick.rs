@@ -38,6 +38,8 @@ pub(super) enum Mark {
     Known(u8),
     /// A point or a comma before three digits, which makes a packed [`Cell::Either`].
     Either,
+    /// The column's last cell was text, so a number is not worth trying.
+    Text,
 }
 
 /// The number that `bytes` start with, and its length. Unless `comma` is set, a comma ends it.

@@ -41,8 +41,7 @@ pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
     // Exports write ="007" to keep a spreadsheet from changing a cell.
     let inside = |open: &str, close: char| text.strip_prefix(open)?.strip_suffix(close);
     let text = inside("=\"", '"').or_else(|| inside("'", '\'')).unwrap_or(text);
-    // Words and times of day are common, and fail soonest here.
-    if text.starts_with(|c: char| c.is_ascii_alphabetic() && !matches!(c, 'i' | 'I')) || text.contains(':') {
+    if is_word_or_time(text) {
         return None;
     }
     if text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',' | b'-')) && !text.ends_with('-') {
@@ -59,6 +58,13 @@ pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
         other => narrow(other),
     });
     decorated(&plain.collect::<String>().replace('∞', "inf"), scratch)
+}
+
+/// A quick test for the commonest cells that are no number. A word that starts with an i may be "inf".
+#[inline(always)]
+pub(super) fn is_word_or_time(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphabetic() && !matches!(c, 'i' | 'I'))
+        || text.bytes().fold(false, |any, byte| any | (byte == b':'))
 }
 
 /// The ASCII twin of a full-width character.

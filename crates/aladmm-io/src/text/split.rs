@@ -14,6 +14,14 @@ pub(super) struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
+    /// The text, if it is ASCII with nothing to trim or unquote.
+    #[inline(always)]
+    pub(super) fn bare(self) -> Option<&'a str> {
+        let is_trimmed = self.bytes.first()?.is_ascii_graphic() && self.bytes.last()?.is_ascii_graphic();
+        let is_plain = self.bytes.is_ascii() && !(self.quoted && self.bytes.contains(&b'"'));
+        std::str::from_utf8(self.bytes).ok().filter(|_| is_trimmed && is_plain)
+    }
+
     pub(super) fn text(self) -> Cow<'a, str> {
         fn trim(text: &str) -> &str {
             // DOS ends a file with 0x1a, and joined files keep their byte-order marks.
