@@ -1,7 +1,11 @@
 //! The result at one α.
 
+use aladmm_linop::{Operator, Threads};
 use aladmm_solver::Status;
 use serde::Serialize;
+
+use super::require;
+use crate::Error;
 
 /// A fitted model. Unless it is solved, it is the best point that was seen.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -40,5 +44,16 @@ impl Fit {
     /// The column and value of each coefficient that is not zero, by column.
     pub fn nonzeros(&self) -> &[(usize, f64)] {
         &self.nonzeros
+    }
+
+    /// The model's value for each row of `x`, which has the columns that were fitted.
+    pub fn predict(&self, x: &dyn Operator, threads: Threads) -> Result<Vec<f64>, Error> {
+        require(x.cols() == self.features, || {
+            format!("the features have {} columns, but the fit has {}", x.cols(), self.features)
+        })?;
+        let mut values = vec![0.0; x.rows()];
+        x.apply(&self.coef(), &mut values, threads);
+        values.iter_mut().for_each(|value| *value += self.intercept);
+        Ok(values)
     }
 }

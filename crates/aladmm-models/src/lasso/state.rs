@@ -247,7 +247,8 @@ impl<'a> State<'a> {
         gram.subtract(&change, &mut correlations);
         let squares = anchor.squares - dot(&change, &anchor.correlations) - dot(&change, &correlations);
         let moved: f64 = change.iter().map(|change| change.abs()).sum();
-        let error = 8.0 * f64::EPSILON * self.summary.cancellation * moved;
+        let rounding = f64::EPSILON * (8.0 + 0.25 * (self.summary.rows as f64).sqrt());
+        let error = rounding * self.summary.cancellation * moved;
         let least_l1 = problem.l1.iter().copied().fold(f64::INFINITY, f64::min);
         let effect = error * (moved + anchor.squares.sqrt() + 2.0 * problem.penalty() / least_l1);
         let is_safe = effect <= 0.01 * tol * (0.5 * squares + problem.penalty());

@@ -1,12 +1,13 @@
 //! What must hold for every model of the family.
 
+use aladmm_linop::Threads;
 use aladmm_models::lasso::Alpha;
 use aladmm_solver::{Method, Settings, Status};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
-use crate::reference::{Case, TOL};
+use crate::reference::{Case, TOL, assert_near};
 
 pub(crate) fn config(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -125,4 +126,16 @@ fn a_start_at_the_solution_takes_no_round() {
     let start = case.fit(Alpha::Ratio(0.05)).coef();
     let model = case.model().warm_start(start).settings(Settings::default());
     assert_eq!(model.fit(&case.data(&case.storages()[0]), Alpha::Ratio(0.05)).unwrap().iterations, 0);
+}
+
+#[test]
+fn predictions_have_the_error_of_the_coefficients() {
+    let (fit, other) = (Case::random(30, 6, 1).fit(Alpha::Ratio(0.1)), Case::random(9, 6, 2));
+    for x in other.storages() {
+        let values = fit.predict(&x, Threads::ONE).unwrap();
+        let squares: f64 = values.iter().zip(&other.y).map(|(value, y)| (value - y).powi(2)).sum();
+        assert_near(&[squares / 9.0], &[other.mse(&fit.coef(), fit.intercept)], 1e-12);
+    }
+    let narrow = &Case::random(9, 5, 2).storages()[0];
+    assert!(fit.predict(narrow, Threads::ONE).unwrap_err().to_string().contains("5 columns"));
 }
