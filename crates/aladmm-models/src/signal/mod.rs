@@ -6,9 +6,9 @@
 //! ```
 //! use aladmm_models::signal::TrendFilter;
 //!
-//! let roof: Vec<f64> = (0..41).map(|i| -f64::abs(i as f64 - 25.0)).collect();
+//! let roof: Vec<f64> = (0..41).map(|i| -f64::abs(i as f64 - 20.0)).collect();
 //! let trend = TrendFilter::new(1, 1.0).fit(&roof)?;
-//! assert_eq!(trend.knots, [25]);
+//! assert_eq!(trend.knots, [20]);
 //! assert!(trend.summary.gap.unwrap() <= 1e-6);
 //! # Ok::<(), aladmm_models::Error>(())
 //! ```
