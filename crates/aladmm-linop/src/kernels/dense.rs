@@ -135,8 +135,16 @@ impl<const SQUARED: bool> WithSimd for Combine<'_, SQUARED> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { lines, v, range, out } = self;
+        let Self { lines, v, mut range, out } = self;
         out.fill(0.0);
+        // With short lines, picking out the nonzeros would take a quarter of the time, so it starts at the first zero.
+        for run in v[range.clone()].as_chunks::<SWEEP>().0 {
+            if run.iter().fold(false, |any, v| any | (*v == 0.0)) {
+                break;
+            }
+            add_lines::<S, SWEEP, SQUARED>(simd, lines, std::array::from_fn(|k| range.start + k), v, out);
+            range.start += SWEEP;
+        }
         let (mut waiting, mut count) = ([0; SWEEP], 0);
         for k in range {
             waiting[count] = k;
