@@ -79,14 +79,12 @@ impl Texts {
         if other.0.is_empty() {
             return;
         }
-        let shift = self.0.len();
+        let shift = self.0.len() as u64;
         self.0.extend_from_slice(&other.0);
-        for cell in cells.iter_mut().filter(|cell| cell.is_nan()) {
-            match Cell::unpack(*cell) {
-                Cell::Text(offset) => *cell = Cell::Text(offset + shift).pack(),
-                Cell::Blank(offset) => *cell = Cell::Blank(offset + shift).pack(),
-                _ => {}
-            }
+        for cell in cells {
+            // The tags of text and of a blank, tested without a branch so that the loop vectorises.
+            let has_offset = (((cell.to_bits() ^ QUIET_NAN) >> 48) as u32).wrapping_sub(1) < 2;
+            *cell = f64::from_bits(cell.to_bits() + if has_offset { shift } else { 0 });
         }
     }
 }

@@ -183,7 +183,13 @@ pub(crate) fn whole_number(word: &[u8]) -> Option<u64> {
 
 #[inline(always)]
 pub(crate) fn is_among(text: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| word.len() == text.len() && word.eq_ignore_ascii_case(text))
+    // Unlike `any`, this loop is unrolled, so that the lengths become constants.
+    for word in words {
+        if word.len() == text.len() && word.eq_ignore_ascii_case(text) {
+            return true;
+        }
+    }
+    false
 }
 
 pub(crate) fn truth(text: &str) -> Option<bool> {

@@ -200,12 +200,11 @@ impl<'a> Cursor<'a> {
                 }
             }
         }
-        let ends = |&byte: &u8| {
-            byte == self.separator
-                || matches!(byte, b'\n' | b'\r')
-                || (byte == b'\t' && self.separator == b' ')
+        let length = match self.separator {
+            b' ' => self.rest().iter().position(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b'\r')),
+            separator => memchr::memchr3(separator, b'\n', b'\r', self.rest()),
         };
-        let end = self.rest().iter().position(ends).map_or(self.bytes.len(), |length| start + length);
+        let end = length.map_or(self.bytes.len(), |length| start + length);
         Some((Field { bytes: &self.bytes[start..end], quoted: false }, self.end_cell(end)?))
     }
 }
