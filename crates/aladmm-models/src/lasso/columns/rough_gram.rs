@@ -96,10 +96,17 @@ fn round(floats: &[f32; BLOCK_ROWS], out: &mut Block) -> f64 {
 fn add_block(blocks: &[Block], units: &[f64], first: usize, out: &mut [f64]) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
-    if is_fast() {
+    if is_x86_feature_detected!("avx512vnni") {
+        // SAFETY: the processor has just been found to have these instructions.
+        return unsafe { x86::add_block_vnni(blocks, units, first, out) };
+    } else if is_fast() {
         // SAFETY: the processor has just been found to have AVX2.
-        return unsafe { avx2::add_block(blocks, units, first, out) };
+        return unsafe { x86::add_block_avx2(blocks, units, first, out) };
     }
+    add_block_plainly(blocks, units, first, out)
+}
+
+fn add_block_plainly(blocks: &[Block], units: &[f64], first: usize, out: &mut [f64]) {
     let dot = |a: &Block, b: &Block| a.iter().zip(b).map(|(a, b)| i32::from(*a) * i32::from(*b)).sum();
     add_tiles(blocks, units, first, out, |left, right| {
         right.each_ref().map(|b| left.each_ref().map(|a| dot(a, b)))
@@ -135,7 +142,7 @@ fn add_tiles(
 }
 
 #[cfg(target_arch = "x86_64")]
-mod avx2 {
+mod x86 {
     use std::arch::x86_64::*;
 
     use pulp::bytemuck::cast;
@@ -143,23 +150,50 @@ mod avx2 {
     use super::{BLOCK_ROWS, Block, TILE, add_tiles};
 
     #[target_feature(enable = "avx2")]
-    pub(super) fn add_block(blocks: &[Block], units: &[f64], first: usize, out: &mut [f64]) {
-        add_tiles(blocks, units, first, out, |left, right| tile(left, right))
+    pub(super) fn add_block_avx2(blocks: &[Block], units: &[f64], first: usize, out: &mut [f64]) {
+        add_tiles(blocks, units, first, out, |left, right| {
+            let load = |block: &Block, run: usize| cast::<[i16; 16], __m256i>(block.as_chunks().0[run]);
+            let mut sums = [[_mm256_setzero_si256(); TILE[0]]; TILE[1]];
+            for run in 0..BLOCK_ROWS / 16 {
+                for i in 0..TILE[0] {
+                    for j in 0..TILE[1] {
+                        let products = _mm256_madd_epi16(load(&left[i], run), load(&right[j], run));
+                        sums[j][i] = _mm256_add_epi32(sums[j][i], products);
+                    }
+                }
+            }
+            totals(sums)
+        })
+    }
+
+    /// The same integers from a quarter of the instructions.
+    #[target_feature(enable = "avx512vnni")]
+    pub(super) fn add_block_vnni(blocks: &[Block], units: &[f64], first: usize, out: &mut [f64]) {
+        add_tiles(blocks, units, first, out, |left, right| {
+            let load = |block: &Block, run: usize| {
+                let [low, high] = cast::<[i16; 32], [__m256i; 2]>(block.as_chunks().0[run]);
+                _mm512_inserti64x4::<1>(_mm512_castsi256_si512(low), high)
+            };
+            let mut sums = [[_mm512_setzero_si512(); TILE[0]]; TILE[1]];
+            for run in 0..BLOCK_ROWS / 32 {
+                for i in 0..TILE[0] {
+                    for j in 0..TILE[1] {
+                        sums[j][i] =
+                            _mm512_dpwssd_epi32(sums[j][i], load(&left[i], run), load(&right[j], run));
+                    }
+                }
+            }
+            let mut halves = [[_mm256_setzero_si256(); TILE[0]]; TILE[1]];
+            for (half, &sum) in halves.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
+                *half = _mm256_add_epi32(_mm512_castsi512_si256(sum), _mm512_extracti64x4_epi64::<1>(sum));
+            }
+            totals(halves)
+        })
     }
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn tile(left: &[Block; TILE[0]], right: &[Block; TILE[1]]) -> [[i32; TILE[0]]; TILE[1]] {
-        let load = |block: &Block, run: usize| cast::<[i16; 16], __m256i>(block.as_chunks().0[run]);
-        let mut sums = [[_mm256_setzero_si256(); TILE[0]]; TILE[1]];
-        for run in 0..BLOCK_ROWS / 16 {
-            for i in 0..TILE[0] {
-                for j in 0..TILE[1] {
-                    let products = _mm256_madd_epi16(load(&left[i], run), load(&right[j], run));
-                    sums[j][i] = _mm256_add_epi32(sums[j][i], products);
-                }
-            }
-        }
+    fn totals(sums: [[__m256i; TILE[0]]; TILE[1]]) -> [[i32; TILE[0]]; TILE[1]] {
         let halves =
             |[a, b, c, d]: [__m256i; 4]| _mm256_hadd_epi32(_mm256_hadd_epi32(a, b), _mm256_hadd_epi32(c, d));
         let (a, b) = (halves(sums[0]), halves(sums[1]));
@@ -167,5 +201,29 @@ mod avx2 {
             _mm256_permute2x128_si256::<0x20>(a, b),
             _mm256_permute2x128_si256::<0x31>(a, b),
         ))
+    }
+}
+
+#[cfg(all(test, target_arch = "x86_64"))]
+#[allow(unsafe_code)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_kernel_of_this_processor_gives_the_plain_result() {
+        let (count, first) = (11, 3);
+        let mut blocks = vec![[0; BLOCK_ROWS]; count + TILE[0]];
+        let column = |k: usize| std::array::from_fn(|i| ((i * (k + 1)) as f32).sin());
+        let units: Vec<f64> = (0..count).map(|k| round(&column(k), &mut blocks[k])).collect();
+        let result = |kernel: unsafe fn(&[Block], &[f64], usize, &mut [f64])| {
+            let mut out = vec![0.0; count * (count - first)];
+            // SAFETY: a kernel is passed only if the processor has its instructions.
+            unsafe { kernel(&blocks, &units, first, &mut out) };
+            out
+        };
+        let plain = result(add_block_plainly);
+        assert!((plain[first] - 256.0).abs() < 1.0);
+        assert!(!is_fast() || result(x86::add_block_avx2) == plain);
+        assert!(!is_x86_feature_detected!("avx512vnni") || result(x86::add_block_vnni) == plain);
     }
 }
