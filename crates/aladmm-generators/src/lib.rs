@@ -4,7 +4,7 @@
 //!
 //! ```
 //! use aladmm_generators::{LassoRecipe, PlantedRecipe};
-//! use aladmm_linop::{Operator, Threads};
+//! use aladmm_generators::linop::{Operator, Threads};
 //!
 //! let data = LassoRecipe::table(200, 300).correlation(0.9).dense(1)?;
 //! assert_eq!((data.design.rows(), data.design.cols()), (200, 300));
@@ -23,3 +23,6 @@ mod planted;
 pub use error::Error;
 pub use lasso::{LassoData, LassoRecipe};
 pub use planted::{Planted, PlantedKind, PlantedRecipe};
+
+// The lower crates whose types appear here, so that this one is the only dependency needed.
+pub use {aladmm_linop as linop, aladmm_prox as prox, aladmm_vi as vi};

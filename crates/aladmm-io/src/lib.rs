@@ -43,3 +43,6 @@ pub use options::{Decimal, Delimiter, ReadOptions};
 pub use output::{CsvWriter, OutputFile, printable};
 pub use picture::{Image, ImageKind};
 pub use problem::ProblemFile;
+
+// The lower crates whose types appear here, so that this one is the only dependency needed.
+pub use {aladmm_linop as linop, aladmm_prox as prox, aladmm_vi as vi};

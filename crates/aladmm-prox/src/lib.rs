@@ -42,3 +42,6 @@ pub use sets::{AffineSet, HalfSpace, L1Ball, L2Ball, SecondOrderCone, Simplex};
 pub use spec::{Parameter, Spec};
 pub use symmetric::{NegLogDet, SemidefiniteCone};
 pub use values::Values;
+
+// The lower crates whose types appear here, so that this one is the only dependency needed.
+pub use aladmm_linop as linop;

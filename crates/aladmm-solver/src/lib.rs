@@ -4,8 +4,8 @@
 //! very point returned passes the check of [`aladmm_vi::Kkt`].
 //!
 //! ```
-//! use aladmm_linop::{Dense, Identity};
-//! use aladmm_prox::Bounds;
+//! use aladmm_solver::linop::{Dense, Identity};
+//! use aladmm_solver::prox::Bounds;
 //! use aladmm_solver::{Problem, Settings, Solver, Status};
 //!
 //! // A point with y₁ + y₂ = 3 and y₁ − y₂ = 1, stated as −x + By = (3, 1) with x = 0.
@@ -47,3 +47,6 @@ pub use settings::{Adaptive, Method, Settings};
 pub use solution::{Solution, Status};
 pub use solver::Solver;
 pub use step::{Iterate, Step};
+
+// The lower crates whose types appear here, so that this one is the only dependency needed.
+pub use {aladmm_linop as linop, aladmm_prox as prox, aladmm_vi as vi};

@@ -3,8 +3,8 @@
 //! Nothing here knows how a point was made, so any solver's answer can be checked:
 //!
 //! ```
-//! use aladmm_linop::{Identity, Threads};
-//! use aladmm_prox::Bounds;
+//! use aladmm_vi::linop::{Identity, Threads};
+//! use aladmm_vi::prox::Bounds;
 //! use aladmm_vi::{Certificate, Kkt, Point, Problem};
 //!
 //! // x in [0, 1], y in [2, 3] and x + y = rhs.
@@ -35,3 +35,6 @@ pub use matrices::{StepMatrices, StepMatrix};
 pub use paper_stop::PaperStop;
 pub use problem::{Point, Problem};
 pub use scaling::Scaling;
+
+// The lower crates whose types appear here, so that this one is the only dependency needed.
+pub use {aladmm_linop as linop, aladmm_prox as prox};

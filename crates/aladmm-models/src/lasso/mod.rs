@@ -7,8 +7,8 @@
 //! It is `solved` only if a duality gap on the whole problem meets the tolerance.
 //!
 //! ```
-//! use aladmm_linop::Dense;
 //! use aladmm_models::lasso::{Alpha, Data, Lasso};
+//! use aladmm_models::linop::Dense;
 //!
 //! let x = Dense::row_major(4, 2, vec![1.0, 0.3, 2.0, -0.1, 3.0, 0.2, 4.0, 0.0])?;
 //! let y = [2.1, 3.9, 6.1, 7.9];

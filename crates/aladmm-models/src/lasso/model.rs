@@ -122,8 +122,8 @@ impl<'a> Lasso<'a> {
     /// up entry by entry. An error from it ends the fit.
     ///
     /// ```
-    /// use aladmm_linop::{Dense, Threads};
     /// use aladmm_models::lasso::{Alpha, Data, Lasso, Request};
+    /// use aladmm_models::linop::{Dense, Threads};
     ///
     /// let top = Data::new(Dense::row_major(2, 1, vec![1.0, 2.0])?, &[2.0, 4.0])?;
     /// let bottom = Data::new(Dense::row_major(1, 1, vec![3.0])?, &[6.0])?;
