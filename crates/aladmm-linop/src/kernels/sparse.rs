@@ -79,7 +79,11 @@ unsafe fn gather<I: Index, const SQUARED: bool>((indices, values): (&[I], &[f64]
         if SQUARED { value * value * v } else { value * v }
     };
     if indices.len() < 24 {
-        return indices.iter().zip(values).fold(0.0, |sum, (index, value)| sum + term(*index, *value));
+        let ((index_pairs, index), (value_pairs, value)) =
+            (indices.as_chunks::<2>(), values.as_chunks::<2>());
+        let odd = index.first().zip(value.first()).map_or(0.0, |(index, value)| term(*index, *value));
+        let pairs = index_pairs.iter().zip(value_pairs);
+        return pairs.fold(odd, |sum, (i, v)| sum + (term(i[0], v[0]) + term(i[1], v[1])));
     }
     let ((index_blocks, indices), (value_blocks, values)) =
         (indices.as_chunks::<4>(), values.as_chunks::<4>());
