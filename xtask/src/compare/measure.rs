@@ -29,10 +29,15 @@ pub(super) fn best_time<T>(mut work: impl FnMut() -> T) -> (f64, T) {
 /// The least seconds in which two threads read as many numbers as a matrix of these sizes holds.
 pub(super) fn read_seconds(rows: usize, cols: usize) -> f64 {
     let numbers = vec![1.0; rows * cols];
+    best_time(|| read_once(&numbers)).0
+}
+
+/// Reads the numbers on two threads.
+pub(super) fn read_once(numbers: &[f64]) {
     let (left, right) = numbers.split_at(numbers.len() / 2);
     // Each thread reads two streams, which is faster than one.
     let read = |half: &[f64]| dot(&half[..half.len() / 2], &half[half.len().div_ceil(2)..]);
-    best_time(|| rayon::join(|| read(left), || read(right))).0
+    std::hint::black_box(rayon::join(|| read(left), || read(right)));
 }
 
 pub(super) fn geometric_mean(values: &[f64]) -> f64 {

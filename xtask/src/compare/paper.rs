@@ -8,7 +8,7 @@ use aladmm_vi::{Assessment, LassoGap};
 use anyhow::{Result, ensure};
 
 use super::Options;
-use super::measure::{Ratios, best_time, peak_memory, read_seconds};
+use super::measure::{Ratios, best_time, peak_memory, read_once};
 use super::peer::{Arguments, Peer};
 use crate::reproduce::TABLE_1;
 use crate::shell::Venv;
@@ -33,16 +33,24 @@ pub(super) fn run(options: &Options) -> Result<()> {
 
 fn step() -> Result<()> {
     const STEPS: usize = 20;
+    const TURNS: usize = 8;
     let data = LassoRecipe::table(5000, 5000).dense(1)?;
     let (threads, problem) = (Threads::new(2), data.problem(0.1 * data.max_weight())?);
     let origin = problem.origin();
     let mut solver =
         Solver::new(problem, Settings::default().with_method(Method::Adaptive).with_threads(threads))?;
-    // The first steps are the dearest, since y is least sparse then and Step 2 retries.
-    let (seconds, restarted) =
-        best_time(|| solver.warm_start(&origin).map(|()| (0..STEPS).for_each(|_| _ = solver.step())));
-    restarted?;
-    let (step, read) = (seconds / STEPS as f64, read_seconds(5000, 5000));
+    let numbers = vec![1.0; 5000 * 5000];
+    let (mut step, mut read) = (f64::INFINITY, f64::INFINITY);
+    // They take turns of equal length, since the speed of memory drifts.
+    for _ in 0..TURNS {
+        // The first steps are the dearest, since y is least sparse then and Step 2 retries.
+        let (seconds, restarted) =
+            best_time(|| solver.warm_start(&origin).map(|()| (0..STEPS).for_each(|_| _ = solver.step())));
+        restarted?;
+        step = step.min(seconds / STEPS as f64);
+        let reads = best_time(|| (0..STEPS).for_each(|_| read_once(&numbers))).0;
+        read = read.min(reads / STEPS as f64);
+    }
     let title = format!(
         "A step of Algorithm 1 (the mean of the first {STEPS}) against one read of the matrix, on two threads"
     );
