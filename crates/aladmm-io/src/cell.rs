@@ -3,6 +3,8 @@
 //! A number is itself. Everything else hides in the payload of a NaN, so a table of numbers is already the matrix
 //! that a solver wants.
 
+use std::ops::Range;
+
 use crate::Decimal;
 
 const QUIET_NAN: u64 = 0x7ff8 << 48;
@@ -35,10 +37,16 @@ impl Cell {
         f64::from_bits(QUIET_NAN | tag << 48 | payload)
     }
 
-    /// Whether `value` unpacks to [`Cell::Either`]. It has no branch, so a loop over it vectorises.
+    /// Whether `value` unpacks to [`Cell::Either`].
     #[inline(always)]
     pub(crate) fn is_either(value: f64) -> bool {
-        ((value.to_bits() ^ QUIET_NAN) >> 48).wrapping_sub(3) < 2
+        has_tag(value, 3..5)
+    }
+
+    /// Whether `value` unpacks to [`Cell::Text`] or [`Cell::Blank`].
+    #[inline(always)]
+    fn has_offset(value: f64) -> bool {
+        has_tag(value, 1..3)
     }
 
     #[inline]
@@ -55,6 +63,12 @@ impl Cell {
             _ => Self::Missing,
         }
     }
+}
+
+/// Whether `value` is packed with one of these tags. It has no branch, so a loop over it vectorises.
+#[inline(always)]
+fn has_tag(value: f64, tags: Range<u32>) -> bool {
+    (((value.to_bits() ^ QUIET_NAN) >> 48) as u32).wrapping_sub(tags.start) < tags.end - tags.start
 }
 
 /// The text of all cells, end to end.
@@ -82,9 +96,7 @@ impl Texts {
         let shift = self.0.len() as u64;
         self.0.extend_from_slice(&other.0);
         for cell in cells {
-            // The tags of text and of a blank, tested without a branch so that the loop vectorises.
-            let has_offset = (((cell.to_bits() ^ QUIET_NAN) >> 48) as u32).wrapping_sub(1) < 2;
-            *cell = f64::from_bits(cell.to_bits() + if has_offset { shift } else { 0 });
+            *cell = f64::from_bits(cell.to_bits() + if Cell::has_offset(*cell) { shift } else { 0 });
         }
     }
 }
