@@ -8,17 +8,7 @@ use aladmm_linop::{Dense, Matrix, Operator};
 use anyhow::{Result, bail};
 
 use crate::compare::peer::Arguments;
-
-const TABLE_1: [(usize, usize); 8] = [
-    (1000, 1500),
-    (1500, 1500),
-    (1500, 3000),
-    (2000, 3000),
-    (3000, 3000),
-    (3000, 5000),
-    (4000, 5000),
-    (5000, 5000),
-];
+use crate::reproduce::TABLE_1;
 
 pub(crate) struct Problem {
     pub(crate) x: Matrix<'static>,
@@ -35,7 +25,7 @@ pub(crate) struct Case {
 pub(crate) fn cases(folder: Option<&Path>) -> Vec<Case> {
     let mut cases = Vec::new();
     let mut add = |name: &str, path_to, make| cases.push(Case { name: name.into(), path_to, make });
-    for (rows, cols) in TABLE_1 {
+    for (rows, cols, _) in TABLE_1 {
         let make = Box::new(move || dense(LassoRecipe::table(rows, cols)));
         add(&format!("{rows} × {cols}"), (rows == 1000).then_some(0.01), make as Box<dyn Fn() -> _>);
     }
