@@ -124,9 +124,9 @@ impl<'a> ChambollePock<'a> {
         // The first slab of a band needs the multiplier above it, before the band above changes that. Above the first
         // slab it is zero, as it is in the last.
         for (seam, at) in seams.chunks_mut(padded).zip((0..size).step_by(share)) {
-            let (above, own) =
-                (&multiplier[(at + size - slab) % size..], from_fn(|k| &multiplier[k * size + at..]));
-            pass.move_pixels::<AXES>(&observed[at..], above, own, &mut pixels[at..][..slab], seam);
+            let behind = [(at + size - slab) % size, (AXES - 1) * size + at - 1].map(|at| &multiplier[at..]);
+            let own = from_fn(|k| &multiplier[k * size + at..]);
+            pass.move_pixels::<AXES>(&observed[at..], behind, own, &mut pixels[at..][..slab], seam);
         }
         let mut components: Vec<_> =
             multiplier.chunks_mut(size).map(|component| component.chunks_mut(share)).collect();
@@ -141,13 +141,8 @@ impl<'a> ChambollePock<'a> {
                 let next = at + slab;
                 if next < pixels.len() {
                     let ahead = own.each_ref().map(|component| &component[next..]);
-                    pass.move_pixels(
-                        &observed[next..],
-                        &own[0][at..],
-                        ahead,
-                        &mut pixels[next..][..slab],
-                        below,
-                    );
+                    let behind = [&own[0][at..], &own[AXES - 1][next - 1..]];
+                    pass.move_pixels(&observed[next..], behind, ahead, &mut pixels[next..][..slab], below);
                 } else {
                     below.copy_from_slice(seams.get(padded..2 * padded).unwrap_or(here));
                 }
@@ -160,10 +155,12 @@ impl<'a> ChambollePock<'a> {
 
 impl Pass {
     /// Moves a slab of pixels toward the data plus ∇ᵀλ, and writes where they are heading into `ahead`.
+    ///
+    /// `left` starts one entry before the last of `own`. Before a row that entry is zero, as the last of any row is.
     fn move_pixels<const AXES: usize>(
         self,
         observed: &[f32],
-        above: &[f32],
+        [above, left]: [&[f32]; 2],
         own: [&[f32]; AXES],
         slab: &mut [f32],
         ahead: &mut [f32],
@@ -180,11 +177,9 @@ impl Pass {
                     let before = &own[1][at.checked_sub(width).unwrap_or(size - width)..][..width];
                     let (first, second, right) =
                         (&own[0][at..][..width], &own[1][at..][..width], &own[AXES - 1][at..][..width]);
-                    let (row, ahead) = (&mut row[..width], &mut ahead[..=width]);
-                    ahead[0] = 0.0;
-                    ahead[1..].copy_from_slice(right);
+                    let (left, row, ahead) = (&left[at..][..width], &mut row[..width], &mut ahead[..=width]);
                     for j in 0..width {
-                        let outer = (above[j] - first[j]) + (ahead[j] - right[j]);
+                        let outer = (above[j] - first[j]) + (left[j] - right[j]);
                         let divergence = if AXES == 3 { outer + (before[j] - second[j]) } else { outer };
                         let change = self.share * (observed[j] - row[j] + divergence);
                         row[j] += change;

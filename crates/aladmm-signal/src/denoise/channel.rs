@@ -77,7 +77,7 @@ impl<'a> Channel<'a> {
 
     /// The most that rounding the pixels can add to the objective, in the user's units.
     pub(super) fn rounding(&self) -> f64 {
-        // Without a weight no dual point is found, so only an exact fit can be proved.
+        // Without a weight there is no penalty to adapt, so steps that gain nothing never will.
         if self.variation.weight == 0.0 {
             return f64::INFINITY;
         }

@@ -7,12 +7,15 @@
 
 use aladmm_linop::Operator;
 use aladmm_linop::passes::{totals, update};
+use aladmm_linop::vector::{norm, sum};
 use aladmm_solver::Assessment;
 
 use super::admm::{Admm, CHECK_EVERY};
 use super::blur::Blur;
 use super::channel::Channel;
 use super::cosine::Weights;
+use super::system::System;
+use super::variation::Sums;
 use crate::run::Run;
 
 /// The objective has settled when the last eighth of the steps lowered it by this share of the tolerance. An error
@@ -22,6 +25,15 @@ const SETTLED: f64 = 0.25;
 /// steps as the iteration has taken, but no fewer than these. Nearby values took about as many steps.
 const PENALTY_SHARES: [f64; 2] = [0.4, 1e-4];
 const FEWEST_STEPS: usize = 40;
+/// Conjugate gradients slow down as the penalty falls, so a search that needs them stays higher.
+const INEXACT_PENALTY_SHARES: [f64; 2] = [1.0, 3e-3];
+/// Below this weight, for a channel of size one, the rounding of Ku − channel would swamp the multiplier. The dual point
+/// then gets up to so many rounds of iterative refinement, each to this accuracy.
+const TINY_WEIGHT: f64 = 1e-10;
+const REFINEMENTS: usize = 5;
+const REFINEMENT_ACCURACY: f64 = 1e-4;
+/// Kᵀq − ∇ᵀλ is only rounding at this share of q. The bound is then exact for a K that differs by that much.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// Only a search shows progress, so from this step on it does not wait for the objective.
 const SLOW_STEPS: usize = 1000;
 /// A search is repeated only when the steps have grown by this factor, which bounds the cost of those that fail.
@@ -65,10 +77,18 @@ impl<'a> Termination<'a> {
         let is_settled = self.objectives.len() > 1 && earlier - objective <= SETTLED * tol * objective;
         let is_due = steps >= self.next_search && (is_settled || steps >= SLOW_STEPS);
         let has_weight = self.channel.variation.weight > 0.0;
-        if has_weight && (is_due || run.is_ending()) && objective - self.lower_bound > tol * objective {
+        let is_open = |this: &Self| objective - this.lower_bound > tol * objective;
+        if (is_due || run.is_ending()) && is_open(self) {
             self.next_search = (GROWTH * steps as f64) as usize;
-            let admm = Admm::new(self.channel, u.to_vec(), multiplier.to_vec(), beta);
-            self.search(blur, admm, if is_due { FEWEST_STEPS.max(steps / 2) } else { 0 }, objective, run);
+            if self.channel.variation.weight < TINY_WEIGHT {
+                // The bound of least squares holds for every weight.
+                let zeros = vec![0.0; multiplier.len()];
+                self.raise_bound(blur, &mut Admm::new(self.channel, u.to_vec(), zeros, 0.0));
+            }
+            if has_weight && is_open(self) {
+                let admm = Admm::new(self.channel, u.to_vec(), multiplier.to_vec(), beta);
+                self.search(blur, admm, if is_due { FEWEST_STEPS.max(steps / 2) } else { 0 }, objective, run);
+            }
         }
         self.best = self.channel.assessment(objective, (objective - self.lower_bound).abs());
         if !has_weight && objective <= EXACT_FIT * self.channel.flat_loss {
@@ -96,7 +116,8 @@ impl<'a> Termination<'a> {
     /// Raises the lower bound toward `objective`, by at most `count` steps of `admm`.
     fn search(&mut self, blur: &Blur, mut admm: Admm<'_>, count: usize, objective: f64, run: &Run<'_>) {
         let (&Channel { threads, variation, .. }, allowed) = (self.channel, run.settings.tol * objective);
-        let (level, [first, last]) = (admm.beta, PENALTY_SHARES);
+        let level = admm.beta;
+        let [first, last] = if blur.is_symmetric { PENALTY_SHARES } else { INEXACT_PENALTY_SHARES };
         for taken in (1..=count).take_while(|_| run.limits.halted().is_none()) {
             admm.step(level * first * (last / first).powf(taken as f64 / count as f64));
             if taken < count && taken.is_multiple_of(CHECK_EVERY) {
@@ -117,25 +138,42 @@ impl<'a> Termination<'a> {
 
     /// Makes a feasible dual point of any image and multiplier. q is the residual without its mean, which no ∇ᵀλ can
     /// match; a Poisson solve corrects λ for what is left of Kᵀq − ∇ᵀλ; and both are scaled into the bounds.
-    fn raise_bound(&mut self, blur: &Blur, Admm { pixels, multiplier, system, .. }: &mut Admm<'_>) {
+    fn raise_bound(&mut self, blur: &Blur, Admm { pixels, multiplier, system, beta, .. }: &mut Admm<'_>) {
         let (&Channel { grid, threads, variation, ref values, .. }, [mismatch, q]) =
             (self.channel, &mut self.work);
+        let mut scratch = vec![0.0; pixels.len()];
         blur.operator.apply(pixels, q, threads);
-        let [total] = totals(threads, [q, values], |[blurred, given]| [blurred - given]);
-        let mean = if blur.sum == 0.0 { 0.0 } else { total / pixels.len() as f64 };
-        update(threads, q, [values], move |blurred, [given]| (blurred - given) - mean);
-        let [squares] = totals(threads, [q], |[q]| [q * q]);
-        blur.operator.apply_adjoint(q, mismatch, threads);
-        grid.apply_adjoint(multiplier, q, threads);
-        update(threads, mismatch, [q], |wanted, [found]| wanted - found);
-        system.cosine.solve(Weights { loss: 0.0, smoothing: 1.0, shift: 0.0 }, mismatch, threads);
-        for (axis, multiplier) in multiplier.chunks_mut(grid.size()).enumerate() {
-            grid.fill_rows(q, threads, |row, out| grid.differences(mismatch, |v| v, row, axis, out));
-            update(threads, multiplier, [q], |multiplier, [correction]| multiplier + correction);
+        update(threads, q, [values], |blurred, [given]| blurred - given);
+        for rounds_left in (0..=if variation.weight < TINY_WEIGHT { REFINEMENTS } else { 0 }).rev() {
+            let mean = if blur.sum == 0.0 { 0.0 } else { sum(q) / q.len() as f64 };
+            update(threads, q, [], move |q, []| q - mean);
+            blur.operator.apply_adjoint(q, mismatch, threads);
+            grid.apply_adjoint(multiplier, &mut scratch, threads);
+            update(threads, mismatch, [&scratch], |wanted, [found]| wanted - found);
+            if norm(mismatch) <= ROUNDING * norm(q) {
+                break;
+            }
+            let smoothing = if rounds_left == 0 { 1.0 } else { *beta };
+            if rounds_left == 0 {
+                system.cosine.solve(Weights { loss: 0.0, smoothing, shift: 0.0 }, mismatch, threads);
+            } else {
+                let weights = Weights { loss: 1.0, smoothing, shift: 0.0 };
+                System::new(self.channel, &vec![0.0; q.len()]).solve(weights, mismatch, REFINEMENT_ACCURACY);
+                blur.operator.apply(mismatch, &mut scratch, threads);
+                update(threads, q, [&scratch], |q, [change]| q - change);
+            }
+            for (axis, multiplier) in multiplier.chunks_mut(grid.size()).enumerate() {
+                grid.fill_rows(&mut scratch, threads, |row, out| {
+                    grid.differences(mismatch, |v| v, row, axis, out)
+                });
+                update(threads, multiplier, [&scratch], move |old, [change]| old + smoothing * change);
+            }
         }
-        // The objective at u less its gap. In this form the rounding of Kᵀq = ∇ᵀλ counts only with the error of u.
-        let sums = variation.sums(pixels, 0.0, multiplier, &[], threads);
-        self.lower_bound =
-            self.lower_bound.max(sums.scale * ((1.0 - 0.5 * sums.scale) * squares + sums.pairing));
+        // The objective at the best image, less its gap. The rounding of Kᵀq = ∇ᵀλ then counts only with that image's error.
+        blur.operator.apply(&self.pixels, &mut scratch, threads);
+        let [squares, product] =
+            totals(threads, [q, &scratch, values], |[q, blurred, given]| [q * q, q * (blurred - given)]);
+        let Sums { scale, pairing, .. } = variation.sums(&self.pixels, 0.0, multiplier, &[], threads);
+        self.lower_bound = self.lower_bound.max(scale * (product + pairing - 0.5 * scale * squares));
     }
 }

@@ -12,6 +12,8 @@ use super::series::Series;
 
 /// Up to this λ, differences of ν keep enough digits.
 const PLAIN_LAMBDA: f64 = 1e7;
+/// Below this λ, a correction for the rounding of x at the observed points would swamp ν, so only the gaps get one.
+const TINY_LAMBDA: f64 = 1e-6;
 
 pub(super) struct Gap<'a> {
     series: &'a Series<'a>,
@@ -90,7 +92,11 @@ impl<'a> Gap<'a> {
         let mut riccati = Riccati::new(self.series);
         riccati.regularization.fill((PLAIN_LAMBDA / self.lambda).powi(2).min(1.0));
         let (mut correction, mut u) = (vec![0.0; slopes.len()], vec![0.0; slopes.len()]);
-        riccati.minimize(&self.mismatch, &mut correction, &mut vec![0.0; self.mismatch.len()], &mut u);
+        let (mut wanted, ignored) = (self.mismatch.clone(), f64::from(self.lambda < TINY_LAMBDA));
+        update(self.threads, &mut wanted, [&self.series.weights], move |all, [weight]| {
+            all - ignored * weight * all
+        });
+        riccati.minimize(&wanted, &mut correction, &mut vec![0.0; self.mismatch.len()], &mut u);
         self.series.spacing.subtract_adjoint(&correction, &mut self.mismatch);
         update(self.threads, slopes, [&correction], |slope, [correction]| slope + correction);
     }

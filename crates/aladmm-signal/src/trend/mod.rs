@@ -3,6 +3,7 @@
 mod gap;
 mod penalties;
 mod riccati;
+mod rounding;
 mod series;
 mod spacing;
 mod termination;
@@ -16,6 +17,7 @@ use serde::Serialize;
 use self::gap::Gap;
 use self::penalties::Penalties;
 use self::riccati::Riccati;
+use self::rounding::Stated;
 use self::series::{Series, Spline, support_of};
 use self::spacing::Spacing;
 use self::termination::Termination;
@@ -26,10 +28,10 @@ use crate::run::{Run, Summary};
 const HIGHEST_ORDER: usize = 3;
 /// Below this share of the size of the series, λ is lost in the rounding of a step.
 const NEGLIGIBLE_LAMBDA: f64 = 1e-13;
-/// A series whose last digit is worth more than this share of its swings rides on a large offset. Rounding the trend
-/// to such digits may add at most the second share to the objective.
-const COARSE_DIGITS: f64 = 1e5 * f64::EPSILON;
-const ROUNDING_ALLOWANCE: f64 = 1e-4;
+/// Beside a gap, a step loses its digits once λ is below this share of the mean difference, or of the trend's distance
+/// from where the step starts. A smaller λ is approached in stages, each of which lowers it by at most the second factor.
+const LEAST_SHARE_AT_GAPS: f64 = 1e-8;
+const STAGE: f64 = 1e-4;
 /// `auto` needs some dozens of steps. If this many make no progress, rounding is in the way.
 const PATIENCE: usize = 300;
 
@@ -121,47 +123,26 @@ impl TrendFilter {
         let mut run = Run::start(self.settings, control, PATIENCE)?;
         self.check(given)?;
         let spacing = Spacing::new(times, given.len(), self.order + 1);
-        let series = Series::new(given, spacing);
-        let (lambda_max, span) = (series.lambda_max(), series.start..series.start + series.values.len());
+        let mut series = Series::new(given, spacing);
+        let lambda_max = series.lambda_max();
         let (user_lambda, lambda) = match self.strength {
             Strength::Lambda(lambda) => (lambda, lambda / series.unit),
             Strength::Ratio(ratio) => (ratio * lambda_max * series.unit, ratio * lambda_max),
         };
-        let used = lambda.max(NEGLIGIBLE_LAMBDA);
+        let least = lambda.max(NEGLIGIBLE_LAMBDA).min(lambda_max);
         let (spline, reason) = if lambda >= lambda_max {
-            (polynomial(&series), Status::Solved)
-        } else if lambda < used && (lambda == 0.0 || series.observed().count() == span.len()) {
-            (interpolant(&series, lambda), Status::Solved)
+            (Spline::flat(&series, lambda_max, 0.0), Status::Solved)
+        } else if lambda < least && (lambda == 0.0 || !series.has_gaps()) {
+            (interpolant(&series, lambda, least), Status::Solved)
         } else if self.order == 0 && run.is_auto() {
-            (steps(&series, used, &run)?, Status::Solved)
+            (steps(&series, least, &run)?, Status::Solved)
+        } else if lambda < LEAST_SHARE_AT_GAPS && series.has_gaps() {
+            fill_gaps(&mut series, lambda, &mut run)?
         } else {
-            iterate(&series, used, &mut run)?
+            iterate(&series, lambda, &mut run)?
         };
-        let mut signal = series.restore(&spline.values, spacing);
-        let assessment = if lambda >= used || lambda >= lambda_max {
-            assess_rounded(
-                &series,
-                &spline,
-                lambda.min(lambda_max),
-                [&given[span.clone()], &signal[span]],
-                run.settings.tol,
-            )
-        } else {
-            signal
-                .iter_mut()
-                .zip(given)
-                .filter(|(_, given)| !given.is_nan())
-                .for_each(|(x, given)| *x = *given);
-            // The optimum over λ only grows as λ falls, so a bound found at a larger λ carries over.
-            let Assessment { objective, error, .. } = spline.assessment;
-            let length = penalty_length(&series, &signal[span]);
-            let gap = if lambda == 0.0 || length == 0.0 {
-                0.0
-            } else {
-                1.0 - objective * (1.0 - error).max(0.0) / used / length
-            };
-            Assessment::from_gap(lambda * length, gap.abs())
-        };
+        let stated = Stated { series: &series, given, spacing, lambda: lambda.min(lambda_max) };
+        let (signal, assessment) = stated.round(&spline, run.settings.tol);
         let knots = spline.support.iter().map(|row| series.start + row + spacing.depth.div_ceil(2)).collect();
         let summary = run.summary(series.in_user_units(assessment), reason);
         Ok(Trend { summary, signal, knots, lambda: user_lambda, lambda_max: lambda_max * series.unit })
@@ -187,54 +168,9 @@ impl TrendFilter {
     }
 }
 
-/// ‖D`signal`‖₁, in the units of `series`.
-fn penalty_length(series: &Series<'_>, signal: &[f64]) -> f64 {
-    totals(Threads::ONE, [&series.spacing.differences(signal)], |[difference]| [difference.abs()])[0]
-        / series.unit
-}
-
-/// Adds to the gap of `spline` what it lost by being rounded into `signal`.
-///
-/// Differences magnify the last digits by λ, which for long smooth pieces no vector of floats avoids. So the penalty
-/// stays that of the spline, unless an offset has made those digits coarse.
-fn assess_rounded(
-    series: &Series<'_>,
-    spline: &Spline,
-    lambda: f64,
-    [given, signal]: [&[f64]; 2],
-    tol: f64,
-) -> Assessment {
-    let (mut assessment, scale) = (spline.assessment, 1.0 / series.unit);
-    if series.loss_at_zero == 0.0 {
-        return assessment;
-    }
-    let [loss, rounded_loss] =
-        totals(Threads::ONE, [&series.values, &spline.values, given, signal], |[s, x, given, signal]| {
-            if given.is_nan() {
-                [0.0; 2]
-            } else {
-                [0.5 * (s - x).powi(2), 0.5 * (scale * (given - signal)).powi(2)]
-            }
-        });
-    let mut change = rounded_loss - loss;
-    if series.rounding > COARSE_DIGITS {
-        let whole = rounded_loss + lambda * penalty_length(series, signal) - assessment.objective;
-        change = if whole > ROUNDING_ALLOWANCE.max(tol) * assessment.objective { whole } else { change };
-    }
-    assessment.error += change.abs() / assessment.objective;
-    (assessment.objective, assessment.gap) = (assessment.objective + change, Some(assessment.error));
-    assessment
-}
-
-/// The least-squares polynomial. The running sums of its residual are a dual point with no gap.
-fn polynomial(series: &Series<'_>) -> Spline {
-    let assessment = Assessment::from_gap(series.loss_at_zero, 0.0);
-    Spline { values: vec![0.0; series.values.len()], support: Vec::new(), assessment }
-}
-
 /// The series itself, with straight lines across its gaps. Without gaps, the dual point λ × the signs of its
-/// differences leaves the gap ½‖Dᵀν‖². The objective is scaled to the least λ that is not negligible.
-fn interpolant(series: &Series<'_>, lambda: f64) -> Spline {
+/// differences leaves the gap ½‖Dᵀν‖². The objective is that of the λ `used`.
+fn interpolant(series: &Series<'_>, lambda: f64, used: f64) -> Spline {
     let values = series.bridged();
     let differences = series.spacing.differences(&values);
     let length: f64 = differences.iter().map(|difference| difference.abs()).sum();
@@ -242,9 +178,9 @@ fn interpolant(series: &Series<'_>, lambda: f64) -> Spline {
     let mut adjoint = vec![0.0; values.len()];
     series.spacing.subtract_adjoint(&signs, &mut adjoint);
     let [squares] = totals(Threads::ONE, [&adjoint], |[entry]| [entry * entry]);
-    let assessment = Assessment::from_gap(NEGLIGIBLE_LAMBDA * length, 0.5 * lambda * squares / length);
+    let assessment = Assessment::from_gap(used * length, 0.5 * lambda * squares / length);
     let support = (0..differences.len()).filter(|&i| differences[i].abs() > 32.0 * series.rounding).collect();
-    Spline { values, support, assessment }
+    Spline { lambda: used, values, differences, support, assessment }
 }
 
 /// Order 0 is one prox. A gap keeps the level before it.
@@ -272,7 +208,24 @@ fn steps(series: &Series<'_>, lambda: f64, run: &Run<'_>) -> Result<Spline, Erro
     // Across a gap ν must not change.
     (1..slopes.len()).rev().filter(|&i| series.weights[i] == 0.0).for_each(|i| slopes[i - 1] = slopes[i]);
     let assessment = Gap::new(series, lambda, &run.settings).assess(&values, &jumps, &mut slopes, true);
-    Ok(Spline { values, support: support_of(&jumps), assessment })
+    Ok(Spline { lambda, values, support: support_of(&jumps).collect(), differences: jumps, assessment })
+}
+
+/// Fits a series with gaps under a tiny λ, or under the least one that keeps its digits. The two trends then differ by
+/// that small share of a difference.
+fn fill_gaps(series: &mut Series<'_>, lambda: f64, run: &mut Run<'_>) -> Result<(Spline, Status), Error> {
+    let mut used = LEAST_SHARE_AT_GAPS;
+    loop {
+        let (spline, status) = iterate(series, used, run)?;
+        let length: f64 = spline.differences.iter().map(|difference| difference.abs()).sum();
+        let least = LEAST_SHARE_AT_GAPS * length / spline.differences.len() as f64;
+        if status != Status::Solved || run.is_ending() || used == lambda || used < 10.0 * least {
+            return Ok((spline, status));
+        }
+        used = (STAGE * used).max(least).max(lambda);
+        series.anchor_at(spline.values);
+        run.hand_over();
+    }
 }
 
 /// Minimises λ‖z‖₁ + ½‖x − series‖² subject to −z + Dx = 0.
@@ -307,5 +260,5 @@ fn iterate(series: &Series<'_>, lambda: f64, run: &mut Run<'_>) -> Result<(Splin
     let status = run.solve(builder.build()?, |step, run| {
         termination.assess(step, run.is_ending()).map(|found| series.in_user_units(found))
     });
-    Ok((termination.into_best(), status))
+    Ok((termination.best, status))
 }

@@ -31,6 +31,16 @@ impl<'a> Riccati<'a> {
         let spacing = self.series.spacing;
         with_widths!(spacing, sweep(self, linear, [target, x, u]))
     }
+
+    /// [`Riccati::minimize`] with the series as c.
+    pub(super) fn fit(&mut self, target: &mut [f64], x: &mut [f64], u: &mut [f64]) {
+        let (series, one) = (self.series, Threads::ONE);
+        let Some(anchor) = &series.anchor else { return self.minimize(&series.values, target, x, u) };
+        update(one, target, [&anchor.differences], |target, [base]| target - base);
+        self.minimize(&vec![0.0; x.len()], target, x, u);
+        update(one, x, [&anchor.values], |change, [base]| base + change);
+        update(one, u, [&anchor.differences], |change, [base]| base + change);
+    }
 }
 
 fn sweep<const K: usize>(
@@ -133,6 +143,6 @@ impl Subproblem for Riccati<'_> {
     }
 
     fn solve(&mut self, target: &mut [f64], _: &[f64], y: &mut [f64], image: &mut [f64], _: Threads) {
-        self.minimize(&self.series.values, target, y, image);
+        self.fit(target, y, image);
     }
 }

@@ -25,18 +25,39 @@ pub(super) struct Series<'a> {
     /// The rounding error of the given numbers, in units of `values`.
     pub(super) rounding: f64,
     polynomial: Vec<f64>,
+    /// If it is set, steps find the trend's distance from it, which under a tiny λ keeps more digits than the trend.
+    pub(super) anchor: Option<Anchor>,
+}
+
+/// The series with its gaps filled, and its differences.
+pub(super) struct Anchor {
+    pub(super) values: Vec<f64>,
+    pub(super) differences: Vec<f64>,
 }
 
 /// A trend in the units and the span of a [`Series`].
 pub(super) struct Spline {
+    /// The λ at which it was found.
+    pub(super) lambda: f64,
     pub(super) values: Vec<f64>,
-    /// The differences that are not zero.
+    /// They are not taken from the rounded `values`.
+    pub(super) differences: Vec<f64>,
+    /// The differences that are knots.
     pub(super) support: Vec<usize>,
     pub(super) assessment: Assessment,
 }
 
-pub(super) fn support_of(differences: &[f64]) -> Vec<usize> {
-    (0..differences.len()).filter(|&i| differences[i] != 0.0).collect()
+impl Spline {
+    /// The polynomial part alone, which has no `gap` from `lambda_max` on.
+    pub(super) fn flat(series: &Series<'_>, lambda: f64, gap: f64) -> Self {
+        let (values, differences) = (vec![0.0; series.values.len()], vec![0.0; series.spacing.rows()]);
+        let assessment = Assessment::from_gap(series.loss_at_zero, gap);
+        Self { lambda, values, differences, support: Vec::new(), assessment }
+    }
+}
+
+pub(super) fn support_of(differences: &[f64]) -> impl Iterator<Item = usize> {
+    (0..differences.len()).filter(|&i| differences[i] != 0.0)
 }
 
 impl<'a> Series<'a> {
@@ -61,7 +82,18 @@ impl<'a> Series<'a> {
         let spread = if squares > 0.0 { unit_near((squares / count).sqrt()) } else { 1.0 };
         values.iter_mut().for_each(|value| *value /= spread);
         let (unit, loss_at_zero) = (size * spread, 0.5 * squares / (spread * spread));
-        Self { spacing, start, values, weights, unit, loss_at_zero, rounding: ROUNDING / spread, polynomial }
+        let rounding = ROUNDING / spread;
+        Self { spacing, start, values, weights, unit, loss_at_zero, rounding, polynomial, anchor: None }
+    }
+
+    /// Sets the anchor, with the gaps filled from `trend`.
+    pub(super) fn anchor_at(&mut self, mut trend: Vec<f64>) {
+        self.observed().for_each(|i| trend[i] = self.values[i]);
+        self.anchor = Some(Anchor { differences: self.spacing.differences(&trend), values: trend });
+    }
+
+    pub(super) fn has_gaps(&self) -> bool {
+        self.weights.contains(&0.0)
     }
 
     pub(super) fn observed(&self) -> impl Iterator<Item = usize> {
@@ -132,7 +164,7 @@ fn extrapolate(signal: &mut [f64], spacing: Spacing<'_>, nodes: Vec<usize>, plac
 }
 
 /// Takes the least-squares polynomial of the filter's order out of the observed values, and returns it.
-fn remove_polynomial(values: &mut [f64], weights: &[f64], spacing: Spacing<'_>) -> Vec<f64> {
+pub(super) fn remove_polynomial(values: &mut [f64], weights: &[f64], spacing: Spacing<'_>) -> Vec<f64> {
     let (length, one, rate) = (values.len(), Threads::ONE, 2.0 / spacing.between(0, values.len() - 1));
     let mut basis: Vec<(Vec<f64>, f64)> = Vec::new();
     let share_of = |vector: &[f64], (direction, squares): &(Vec<f64>, f64)| {

@@ -20,36 +20,29 @@ pub(super) struct Termination<'a> {
     settings: Settings,
     gap: Gap<'a>,
     slopes: Vec<f64>,
-    best: Spline,
-    /// The differences at the best point, from which its knots are read at the end.
-    best_differences: Vec<f64>,
+    pub(super) best: Spline,
     patience: usize,
 }
 
 impl<'a> Termination<'a> {
     pub(super) fn new(series: &'a Series<'a>, lambda: f64, settings: &Settings) -> Self {
-        let (length, rows) = (series.values.len(), series.spacing.rows());
-        // The polynomial, with the dual point zero.
-        let assessment = Assessment::from_gap(series.loss_at_zero, 1.0);
         Self {
             series,
             lambda,
             settings: *settings,
             gap: Gap::new(series, lambda, settings),
-            slopes: vec![0.0; rows],
-            best: Spline { values: vec![0.0; length], support: Vec::new(), assessment },
-            best_differences: vec![0.0; rows],
+            slopes: vec![0.0; series.spacing.rows()],
+            best: Spline::flat(series, lambda, 1.0),
             patience: if settings.method == Method::Auto { POLISH_ATTEMPTS } else { 0 },
         }
     }
 
-    pub(super) fn into_best(self) -> Spline {
-        Spline { support: support_of(&self.best_differences), ..self.best }
-    }
-
-    fn keep(&mut self, values: &[f64], differences: &[f64], assessment: Assessment) {
+    /// The knots are where `sparse` is not zero.
+    fn keep(&mut self, values: &[f64], differences: &[f64], sparse: &[f64], assessment: Assessment) {
         self.best.values.copy_from_slice(values);
-        self.best_differences.copy_from_slice(differences);
+        self.best.differences.copy_from_slice(differences);
+        self.best.support.clear();
+        self.best.support.extend(support_of(sparse));
         self.best.assessment = assessment;
     }
 
@@ -62,12 +55,12 @@ impl<'a> Termination<'a> {
                 (regularization, z - regularization * self.lambda.copysign(z));
         }
         let (mut x, mut u) = (vec![0.0; self.series.values.len()], vec![0.0; self.slopes.len()]);
-        riccati.minimize(&self.series.values, &mut self.slopes, &mut x, &mut u);
+        riccati.fit(&mut self.slopes, &mut x, &mut u);
         drop(riccati);
         let assessment = self.gap.assess(&x, &u, &mut self.slopes, false);
         let is_solved = assessment.error <= self.settings.tol;
         if is_solved {
-            self.keep(&x, &u, assessment);
+            self.keep(&x, &u, &u, assessment);
         }
         is_solved
     }
@@ -85,7 +78,7 @@ impl<'a> Termination<'a> {
             false => assessment.objective < self.best.assessment.objective,
         };
         if is_better {
-            self.keep(&step.point.y, &step.point.x, assessment);
+            self.keep(&step.point.y, step.by, &step.point.x, assessment);
         }
         if self.best.assessment.error > self.settings.tol {
             return Some(assessment);

@@ -1,3 +1,4 @@
+use aladmm_linop::{Convolution, Operator};
 use aladmm_signal::TvDenoiser;
 use aladmm_solver::{Method, Status, Threads};
 
@@ -219,14 +220,11 @@ fn large_images_take_few_steps_and_threads_change_no_bit() {
 }
 
 #[test]
-fn a_blur_without_a_weight_is_undone_exactly_or_stalls_soon() {
+fn a_blur_without_a_weight_is_undone_exactly() {
     let (shape, image) = ((12, 12), picture((12, 12), 10));
     let exact = TvDenoiser::new(0.0).with_kernel(ROUND.0, ROUND.1).fit(shape, &[&image]).unwrap();
     assert_solved(exact.summary);
     assert!(Reference::new(shape, &image, 0.0, false, ROUND).objective(&exact.channels[0]) < 1e-18);
-    // This blur erases one frequency, so the optimum is not 0, and nothing proves what it is.
-    let singular = TvDenoiser::new(0.0).with_kernel((1, 3), &[1.0; 3]).fit(shape, &[&image]).unwrap().summary;
-    assert!(singular.status == Status::Stalled && singular.iterations < 500, "{singular:?}");
 }
 
 #[test]
@@ -277,4 +275,22 @@ fn faults_are_refused_by_name() {
     assert_refused(model.fit((3, 4), &[&image, &image[1..]]), &["channel 2", "11 values"]);
     image[6] = f64::NAN;
     assert_refused(model.fit((3, 4), &[&image]), &["row 2, column 3", "NaN"]);
+}
+
+#[test]
+fn a_blur_that_erases_a_pattern_is_solved_under_any_tiny_weight() {
+    // The mean of three neighbours erases the wave of period 3, and keeps the image that the wave is added to.
+    let wave = |at: usize| [1.0, -2.0, 1.0][at % 3] * 0.01;
+    let (kernel, truth, mut image) = ([1.0 / 3.0; 3], uniform(72, 3), vec![0.0; 72]);
+    let blur = Convolution::new((6, 12), (1, 3), &kernel).unwrap();
+    Operator::apply(&blur, &truth, &mut image, Threads::ONE);
+    image.iter_mut().enumerate().for_each(|(at, value)| *value += wave(at));
+    let least: f64 = (0..72).map(|at| 0.5 * wave(at).powi(2)).sum();
+    for weight in [0.0, 1e-20, 1e-14, 1e-11] {
+        let summary =
+            TvDenoiser::new(weight).with_kernel((1, 3), &kernel).fit((6, 12), &[&image]).unwrap().summary;
+        assert_solved(summary);
+        assert_relative(summary.objective, least, 1e-4);
+        assert!(summary.objective * (1.0 - summary.gap.unwrap()) <= least * (1.0 + 1e-6), "{summary:?}");
+    }
 }

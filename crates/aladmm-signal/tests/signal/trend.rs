@@ -227,12 +227,54 @@ fn a_tiny_lambda_has_no_floor_to_hide_under() {
     series[30..40].fill(f64::NAN);
     for lambda in [1e-3, 1e-6, 1e-12, 1e-30] {
         let summary = TrendFilter::new(2, lambda).fit(&series).unwrap().summary;
-        assert!(
-            summary.status == Status::Solved || (lambda < 1e-6 && summary.iterations < 1500),
-            "{summary:?}"
-        );
-        assert!(summary.status != Status::Solved || summary.objective <= 400.001 * lambda, "{summary:?}");
+        assert_solved(summary);
+        assert!(summary.objective <= 400.001 * lambda, "{summary:?}");
     }
+}
+
+#[test]
+fn gaps_are_filled_under_any_tiny_lambda() {
+    let smooth: Vec<f64> = (0..200).map(|i| (0.03 * f64::from(i)).sin()).collect();
+    for series in [with_gaps(walk(200, 8)), with_gaps(smooth)] {
+        for order in 1..=3 {
+            let per_lambda = [1e-14, 1e-20, 1e-100].map(|lambda| {
+                let trend = TrendFilter::new(order, lambda).fit(&series).unwrap();
+                assert_solved(trend.summary);
+                objective_at(&even(200), &series, order, &trend) / lambda
+            });
+            assert_relative(per_lambda[0], per_lambda[1], 1e-4);
+            assert_relative(per_lambda[2], per_lambda[1], 1e-4);
+        }
+    }
+}
+
+/// The objective at the numbers that were returned.
+fn objective_at(times: &[f64], series: &[f64], order: usize, trend: &Trend) -> f64 {
+    let losses = series.iter().zip(&trend.signal).map(|(given, x)| 0.5 * (given - x).powi(2));
+    let length: f64 = differences(times, &trend.signal, order).iter().map(|bend| bend.abs()).sum();
+    losses.filter(|loss| !loss.is_nan()).sum::<f64>() + trend.lambda * length
+}
+
+#[test]
+fn long_smooth_pieces_are_returned_without_the_bends_of_rounding() {
+    let series: Vec<f64> = with_gaps(walk(20_000, 9)).iter().map(|value| value + 100.0).collect();
+    for (order, ratio) in [(2, 0.5), (3, 0.01), (3, 1.0)] {
+        let trend = TrendFilter::from_lambda_ratio(order, ratio).fit(&series).unwrap();
+        assert_solved(trend.summary);
+        assert_relative(objective_at(&even(20_000), &series, order, &trend), trend.summary.objective, 2e-6);
+    }
+}
+
+#[test]
+fn times_that_nearly_coincide_are_solved_only_if_the_rounded_signal_is() {
+    let statuses = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6].map(|closeness| {
+        let (mut times, series) = (even(40), walk(40, 10));
+        (20..24).for_each(|i| times[i] = 20.0 + closeness * (i - 20) as f64);
+        let trend = TrendFilter::from_lambda_ratio(3, 0.01).fit_at(&times, &series).unwrap();
+        assert_relative(objective_at(&times, &series, 3, &trend), trend.summary.objective, 1.1e-4);
+        trend.summary.status
+    });
+    assert_eq!((statuses[0], statuses[5]), (Status::Solved, Status::Stalled));
 }
 
 #[test]
