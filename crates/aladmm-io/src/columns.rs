@@ -47,17 +47,10 @@ impl Columns {
 
     /// The name of one feature, counted from 0.
     pub fn feature_name(&self, feature: usize) -> String {
-        let mut left = feature;
-        for column in self.used() {
-            match self.levels.get(&column) {
-                Some(levels) if left < levels.len() => {
-                    return format!("{}={}", self.name(column), levels[left]);
-                }
-                None if left == 0 => return self.name(column),
-                levels => left -= levels.map_or(1, Vec::len),
-            }
-        }
-        String::new()
+        let Some(column) = self.feature_columns().nth(feature) else { return String::new() };
+        let level = feature - self.feature_columns().take_while(|&other| other < column).count();
+        let level = self.levels.get(&column).map(|levels| format!("={}", levels[level]));
+        self.name(column) + &level.unwrap_or_default()
     }
 
     /// The column of the file that each feature comes from, counted from 0. The levels of a column share it.

@@ -324,8 +324,7 @@ fn one_hot(table: &Table, keep: &[bool], places: &[usize], columns: &Columns) ->
         Ok(())
     };
     if cols > 4 * used.len() {
-        let mut entries = Triplets::default();
-        (entries.rows, entries.cols) = (rows, cols);
+        let mut entries = Triplets::new(rows, cols);
         for_each_entry(&mut |i, j, value| entries.push(i as u64, j as u64, value))?;
         return entries.into_matrix();
     }

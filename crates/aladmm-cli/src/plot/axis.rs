@@ -13,12 +13,15 @@ pub(super) struct Axis {
     low: f64,
     high: f64,
     least_step: f64,
+    /// They take the place of round ones, if there are any.
+    ticks: Vec<f64>,
 }
 
 impl Axis {
     /// An axis that spans those `values` that it can show, with a margin.
     pub(super) fn around(values: impl Iterator<Item = f64>, log: bool) -> Self {
-        let mut axis = Self { log, low: f64::INFINITY, high: f64::NEG_INFINITY, least_step: 0.0 };
+        let mut axis =
+            Self { log, low: f64::INFINITY, high: f64::NEG_INFINITY, least_step: 0.0, ticks: Vec::new() };
         for value in values {
             if axis.shows(value) {
                 (axis.low, axis.high) = (axis.low.min(axis.place(value)), axis.high.max(axis.place(value)));
@@ -36,8 +39,8 @@ impl Axis {
         Self { low: axis.low - margin, high: axis.high + margin, ..axis }
     }
 
-    pub(super) fn with_least_step(self, least_step: f64) -> Self {
-        Self { least_step, ..self }
+    pub(super) fn with_ticks(self, least_step: f64, ticks: Vec<f64>) -> Self {
+        Self { least_step, ticks, ..self }
     }
 
     pub(super) fn shows(&self, value: f64) -> bool {
@@ -70,6 +73,7 @@ impl Ranged for Axis {
         let (count, Range { start, end }) = (hint.max_num_points().min(10), self.range());
         match self.high - self.low {
             _ if count == 0 => Vec::new(),
+            _ if !self.ticks.is_empty() => self.ticks.clone(),
             decades if !self.log || decades < 1.0 => {
                 round_ticks(start, end, count, self.least_step).collect()
             }

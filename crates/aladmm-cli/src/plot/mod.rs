@@ -67,8 +67,8 @@ impl Series {
 pub(crate) struct Chart {
     pub(crate) title: String,
     pub(crate) x_label: String,
-    /// What to write on the axis for x = 1, 2, …, in place of those numbers.
-    pub(crate) x_names: Vec<String>,
+    /// Ticks with names, in place of those with numbers.
+    pub(crate) x_names: Vec<(f64, String)>,
     pub(crate) y_label: String,
     /// Whether x counts something, so that it has ticks at whole numbers only.
     pub(crate) whole_x: bool,
@@ -168,7 +168,7 @@ fn draw<B: DrawingBackend>(
     let font = |size: u32| (FONT, size * scale);
     let extent: Vec<_> = chart.series.iter().flat_map(Series::extent).collect();
     let x_axis = Axis::around(extent.iter().map(|point| point.0), chart.log_x)
-        .with_least_step(f64::from(chart.whole_x));
+        .with_ticks(f64::from(chart.whole_x), chart.x_names.iter().map(|name| name.0).collect());
     let y_axis = Axis::around(extent.iter().map(|point| point.1), chart.log_y);
     let labelled: Vec<_> =
         chart.series.iter().filter_map(|s| Some((shorten(s.label.as_ref()?), s))).collect();
@@ -181,12 +181,12 @@ fn draw<B: DrawingBackend>(
         .y_label_area_size(85 * scale)
         .build_cartesian_2d(x_axis.clone(), y_axis.clone())?;
     let x_name = |x: &f64| {
-        let name = chart.x_names.get((*x as usize).wrapping_sub(1));
-        name.map_or(String::new(), |name| printable(name).chars().take(16).collect())
+        let name = chart.x_names.iter().find(|name| name.0 == *x);
+        name.map_or(String::new(), |name| printable(&name.1).chars().take(16).collect())
     };
     let mut mesh = context.configure_mesh();
     if !chart.x_names.is_empty() {
-        mesh.x_labels(5).x_label_formatter(&x_name);
+        mesh.x_label_formatter(&x_name);
     }
     mesh.max_light_lines(0)
         .bold_line_style(RGBColor(230, 230, 230).stroke_width(scale))

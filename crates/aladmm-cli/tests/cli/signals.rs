@@ -87,7 +87,7 @@ fn times_place_the_rows_and_without_the_flag_get_a_note() {
     for words in ["newest to the oldest", "from 1900 to 1960; --time year", "\n1960"] {
         assert!(report.contains(words), "{report}");
     }
-    assert!(folder.read("r.svg").contains("2010"));
+    assert!(folder.read("r.svg").contains("1990"));
 
     folder.write("m.csv", "month,v\n2024-01-01,1\n2024-02-01,3\n2024-03-01,2\n2024-04-01,5\n");
     assert!(!folder.succeed("trend m.csv").contains("--time"));

@@ -69,7 +69,7 @@ pub(crate) fn read(source: Source) -> Result<Array> {
     let values = match number_type {
         "f8" => stream.values(f64::from_le_bytes),
         "f4" => stream.values(|bytes| f32::from_le_bytes(bytes).into()),
-        "f2" => stream.values(|bytes| half(u16::from_le_bytes(bytes))),
+        "f2" => stream.values(|bytes| half::f16::from_le_bytes(bytes).to_f64_const()),
         "i8" => stream.values(|bytes| i64::from_le_bytes(bytes) as f64),
         "i4" => stream.values(|bytes| i32::from_le_bytes(bytes).into()),
         "i2" => stream.values(|bytes| i16::from_le_bytes(bytes).into()),
@@ -139,17 +139,6 @@ impl Stream<'_> {
         }
         Ok(values)
     }
-}
-
-fn half(bits: u16) -> f64 {
-    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023));
-    let magnitude = match exponent {
-        0 => fraction * 2f64.powi(-24),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        _ => (1024.0 + fraction) * 2f64.powi(exponent - 25),
-    };
-    if bits >> 15 == 1 { -magnitude } else { magnitude }
 }
 
 /// Writes `values`, which are in C order, as a .npy array of float64.

@@ -110,8 +110,7 @@ fn page(file: &mut File, index: usize) -> Result<Image> {
         file.seek_to_image(index).map_err(broken)?;
     }
     let shape = (height as usize, width as usize);
-    let (mut planes, sample) =
-        if has_tiled_planes(file) { tiled_planes(file, shape, bands)? } else { planes(file, shape, bands)? };
+    let (mut planes, sample) = planes(file, shape, bands)?;
     if usize::from(kind.bit_depth()) != 8 * sample.bytes() {
         return Err(broken(format!("its pixels are {kind:?}")));
     }
@@ -147,43 +146,31 @@ fn sample_of(buffer: &DecodingResult) -> Result<Sample> {
     })
 }
 
-fn planes(file: &mut File, (height, width): (usize, usize), bands: usize) -> Result<(Vec<Vec<f64>>, Sample)> {
-    let (mut buffer, size) = (DecodingResult::U8(Vec::new()), height * width);
-    let layout = file.read_image_to_buffer(&mut buffer).map_err(broken)?;
-    let (sample, buffer) = (sample_of(&buffer)?, buffer.as_buffer(0));
-    if buffer.byte_len() != size * bands * sample.bytes() {
-        return Err(broken("its values do not fill whole bytes, or are too many"));
-    }
-    let plane = |band: usize| {
-        let (first, stride) = if layout.planes == 1 { (band, bands) } else { (band * size, 1) };
-        sample.values(buffer.as_bytes(), first, stride).take(size).collect()
-    };
-    Ok(((0..bands).map(plane).collect(), sample))
-}
-
 fn has_tiled_planes(file: &mut File) -> bool {
     file.get_chunk_type() == ChunkType::Tile && number(file, Tag::PlanarConfiguration) == Some(PLANAR)
 }
 
-/// Tile by tile, since the decoder overlooks the padding below every plane but the first, and then panics.
-fn tiled_planes(
-    file: &mut File,
-    (height, width): (usize, usize),
-    bands: usize,
-) -> Result<(Vec<Vec<f64>>, Sample)> {
+/// Strip by strip or tile by tile. Read as a whole, tiled planes make the decoder panic.
+fn planes(file: &mut File, (height, width): (usize, usize), bands: usize) -> Result<(Vec<Vec<f64>>, Sample)> {
     let (mut planes, mut sample) = (vec![vec![0.0; height * width]; bands], Sample::U8);
-    let [cols, rows] = <[u32; 2]>::from(file.chunk_dimensions()).map(|length| length as usize);
+    let [cols, rows] = <[u32; 2]>::from(file.chunk_dimensions()).map(|length| length.max(1) as usize);
+    let interleaved = if number(file, Tag::PlanarConfiguration) == Some(PLANAR) { 1 } else { bands };
     let corners =
         (0..height).step_by(rows).flat_map(|top| (0..width).step_by(cols).map(move |left| (top, left)));
-    for ((band, (top, left)), index) in
-        (0..bands).flat_map(|band| corners.clone().map(move |corner| (band, corner))).zip(0..)
-    {
-        let (mut tile, cols) = (file.read_chunk(index).map_err(broken)?, cols.min(width - left));
-        sample = sample_of(&tile)?;
-        for (at, value) in
-            sample.values(tile.as_buffer(0).as_bytes(), 0, 1).take((height - top) * cols).enumerate()
-        {
-            planes[band][(top + at / cols) * width + left + at % cols] = value;
+    let mut index = 0;
+    for planes in planes.chunks_mut(interleaved) {
+        for (top, left) in corners.clone() {
+            let mut chunk = file.read_chunk(index).map_err(broken)?;
+            (sample, index) = (sample_of(&chunk)?, index + 1);
+            let (buffer, rows, cols) = (chunk.as_buffer(0), rows.min(height - top), cols.min(width - left));
+            if buffer.byte_len() < rows * cols * interleaved * sample.bytes() {
+                return Err(broken("its values do not fill whole bytes"));
+            }
+            for (band, plane) in planes.iter_mut().enumerate() {
+                let places = plane.chunks_mut(width).skip(top).flat_map(|row| &mut row[left..][..cols]);
+                let values = sample.values(buffer.as_bytes(), band, interleaved).take(rows * cols);
+                places.zip(values).for_each(|(place, value)| *place = value);
+            }
         }
     }
     Ok((planes, sample))

@@ -131,8 +131,7 @@ impl ConicProgram {
         let (of_rows, of_variables) =
             slacks.links.split_at(slacks.links.partition_point(|link| link.0 < rows as u32));
 
-        let mut matrix = Triplets::default();
-        (matrix.rows, matrix.cols) = (slacks.count as usize, (slacks.unused - rows) as usize);
+        let mut matrix = Triplets::new(slacks.count as usize, (slacks.unused - rows) as usize);
         let (mut rhs, mut costs, mut constant) =
             (limits::zeros(matrix.rows)?, limits::zeros(matrix.cols)?, 0.0);
         for (column, row, _, value) in self.terms.into_iter().filter(|term| term.3 != 0.0) {
@@ -156,9 +155,7 @@ impl ConicProgram {
         let g: Box<dyn Function> = if constant == 0.0 {
             Box::new(Linear::new(costs).map_err(Error::of)?)
         } else {
-            let mut zero = Triplets::default();
-            (zero.rows, zero.cols) = (matrix.cols, matrix.cols);
-            let g = Quadratic::new(zero.into_matrix()?)
+            let g = Quadratic::new(Triplets::new(matrix.cols, matrix.cols).into_matrix()?)
                 .and_then(|g| g.with_linear(costs)?.with_constant(constant));
             Box::new(g.map_err(Error::of)?)
         };

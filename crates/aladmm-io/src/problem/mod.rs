@@ -19,6 +19,10 @@ use crate::options::ReadOptions;
 use crate::source::{Source, lines, words};
 use crate::word::whole_number;
 
+const TOML: &str = "problem";
+const MPS: &str = "MPS";
+const SDPA: &str = "SDPA";
+
 /// A problem file, with everything that it names read in.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -37,13 +41,6 @@ pub struct ProblemFile {
     pub program: Option<Program>,
 }
 
-enum Format {
-    Toml,
-    Mps,
-    Sdpa,
-    Cbf,
-}
-
 impl ProblemFile {
     /// Reads the file at `path`, or standard input if that is `-`. The content tells whether it is TOML, MPS, SDPA or CBF. The
     /// files that TOML names lie beside it, and `options` apply to each.
@@ -54,22 +51,20 @@ impl ProblemFile {
     fn by_content(path: &Path, options: &ReadOptions) -> Result<Self> {
         let mut source = Source::open(path)?.into_text(None)?;
         let (mut inputs, mut notes) = (vec![path.into()], Vec::new());
-        let (format, state): (_, Box<dyn FnOnce() -> _>) = match Format::of(source.peek(1 << 20)?)? {
-            Format::Toml => {
+        let format = format_of(source.peek(1 << 20)?)?;
+        let (format, state): (_, Box<dyn FnOnce() -> _>) = match format {
+            TOML => {
                 let (problem, build_time) = toml::read(source, path, options, &mut inputs, &mut notes)?;
-                return Ok(Self { problem, inputs, notes, build_time, format: "problem", program: None });
+                return Ok(Self { problem, inputs, notes, build_time, format, program: None });
             }
-            Format::Mps => {
+            MPS => {
                 let program = mps::read(source, options.relax, &mut notes)?;
-                (if program.hessian.len() == 0 { "MPS" } else { "QPS" }, Box::new(|| program.state()))
+                (if program.hessian.len() == 0 { MPS } else { "QPS" }, Box::new(|| program.state()))
             }
-            Format::Sdpa => {
-                let program = sdpa::read(source, options.relax, &mut notes)?;
-                ("SDPA", Box::new(|| program.state()))
-            }
-            Format::Cbf => {
-                let program = cbf::read(source, options.relax, &mut notes)?;
-                ("CBF", Box::new(|| program.state()))
+            _ => {
+                let read = if format == SDPA { sdpa::read } else { cbf::read };
+                let program = read(source, options.relax, &mut notes)?;
+                (format, Box::new(|| program.state()))
             }
         };
         let start = Instant::now();
@@ -78,23 +73,21 @@ impl ProblemFile {
     }
 }
 
-impl Format {
-    /// Each format has its own first word, after any comments.
-    fn of(start: &[u8]) -> Result<Self> {
-        let is_comment =
-            |line: &[u8]| matches!(line.trim_ascii().first(), None | Some(b'*' | b'#' | b'`' | b'"'));
-        let line = lines(start).find(|line| !is_comment(line)).unwrap_or_default();
-        let first = words(line).next().unwrap_or_default().to_ascii_uppercase();
-        Ok(match &first[..] {
-            _ if start.trim_ascii().is_empty() => refuse!("it is empty"),
-            _ if sdpa::words(line).next().and_then(whole_number).is_some() => Self::Sdpa,
-            _ if words(line).nth(1).is_some_and(|second| second.starts_with(b"=")) => Self::Toml,
-            b"VER" => Self::Cbf,
-            b"NAME" | b"ROWS" | b"OBJSENSE" | b"OBJSENS" | b"OBJNAME" => Self::Mps,
-            [b'\\', ..] | b"MINIMIZE" | b"MAXIMIZE" | b"MIN" | b"MAX" | b"MIN:" | b"MAX:" => {
-                refuse!("it looks like the LP format, which is not supported; export it as MPS")
-            }
-            _ => Self::Toml,
-        })
-    }
+/// Each format has its own first word, after any comments.
+fn format_of(start: &[u8]) -> Result<&'static str> {
+    let is_comment =
+        |line: &[u8]| matches!(line.trim_ascii().first(), None | Some(b'*' | b'#' | b'`' | b'"'));
+    let line = lines(start).find(|line| !is_comment(line)).unwrap_or_default();
+    let first = words(line).next().unwrap_or_default().to_ascii_uppercase();
+    Ok(match &first[..] {
+        _ if start.trim_ascii().is_empty() => refuse!("it is empty"),
+        _ if sdpa::words(line).next().and_then(whole_number).is_some() => SDPA,
+        _ if words(line).nth(1).is_some_and(|second| second.starts_with(b"=")) => TOML,
+        b"VER" => "CBF",
+        b"NAME" | b"ROWS" | b"OBJSENSE" | b"OBJSENS" | b"OBJNAME" => MPS,
+        [b'\\', ..] | b"MINIMIZE" | b"MAXIMIZE" | b"MIN" | b"MAX" | b"MIN:" | b"MAX:" => {
+            refuse!("it looks like the LP format, which is not supported; export it as MPS")
+        }
+        _ => TOML,
+    })
 }

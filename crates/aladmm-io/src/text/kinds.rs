@@ -11,73 +11,50 @@ use crate::table::{Kind, Table};
 /// The fewest cells that are worth a thread.
 const SHORTEST_SHARE: usize = 1 << 18;
 
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    /// The cells that are no number.
-    others: usize,
-    texts: usize,
-    /// Equal to `texts` if each of them is true or false.
-    truths: usize,
-    blanks: usize,
-}
-
-fn tally(table: &Table, threads: Threads) -> Vec<Tally> {
+/// For each column: its cells that are no number, its texts, and its blanks.
+fn tally(table: &Table, threads: Threads) -> Vec<[usize; 3]> {
     let width = table.columns.len();
     let share = table.rows.div_ceil(threads.count()).max(SHORTEST_SHARE.div_ceil(width)) * width;
-    let mut parts = vec![Vec::new(); table.values.len().div_ceil(share)];
+    let mut parts = vec![vec![[0; 3]; width]; table.values.len().div_ceil(share)];
     threads.for_each(table.values.chunks(share).zip(&mut parts), |(values, part)| {
-        let mut tallies = vec![Tally::default(); width];
         for row in values.chunks_exact(width) {
-            for (value, tally) in row.iter().zip(&mut tallies).filter(|(value, _)| value.is_nan()) {
-                tally.others += 1;
-                tally.blanks += usize::from(matches!(Cell::unpack(*value), Cell::Blank(_)));
-                if let Cell::Text(offset) = Cell::unpack(*value) {
-                    tally.truths +=
-                        usize::from(tally.truths == tally.texts && truth(table.texts.get(offset)).is_some());
-                    tally.texts += 1;
-                }
+            for (value, [others, texts, blanks]) in row.iter().zip(&mut *part).filter(|pair| pair.0.is_nan())
+            {
+                *others += 1;
+                *texts += usize::from(matches!(Cell::unpack(*value), Cell::Text(_)));
+                *blanks += usize::from(matches!(Cell::unpack(*value), Cell::Blank(_)));
             }
         }
-        *part = tallies;
     });
-    let total = |column: usize| {
-        parts.iter().map(|part| part[column]).fold(Tally::default(), |sum, part| Tally {
-            others: sum.others + part.others,
-            texts: sum.texts + part.texts,
-            truths: sum.truths + part.truths,
-            blanks: sum.blanks + part.blanks,
-        })
-    };
-    (0..width).map(total).collect()
+    (0..width).map(|column| std::array::from_fn(|k| parts.iter().map(|part| part[column][k]).sum())).collect()
 }
 
 /// Sets the kind of each column, and turns true and false into numbers.
 pub(super) fn find(table: &mut Table, options: &ReadOptions) {
     let (width, mut with_blanks) = (table.columns.len(), vec![false; table.columns.len()]);
-    for (column, tally) in tally(table, options.threads).into_iter().enumerate() {
-        let numbers = table.rows - tally.others;
+    for (column, [others, text_count, blanks]) in tally(table, options.threads).into_iter().enumerate() {
+        let numbers = table.rows - others;
         let texts = (0..table.rows).filter_map(|row| match table.cell(row, column) {
             Cell::Text(offset) => Some((row, table.texts.get(offset))),
             _ => None,
         });
-        table.columns[column].kind = if tally.texts == 0 {
+        table.columns[column].kind = if text_count == 0 {
             if numbers == 0 { Kind::Empty } else { Kind::Numbers }
-        } else if tally.truths == tally.texts {
+        } else if texts.clone().all(|(_, text)| truth(text).is_some()) {
             let values: Vec<_> =
                 texts.map(|(row, text)| (row, f64::from(truth(text) == Some(true)))).collect();
             values.into_iter().for_each(|(row, value)| table.values[row * width + column] = value);
             table.columns[column].had_truths = true;
             table.notes.push(format!("read true and false in {} as 1 and 0", table.describe(column)));
             Kind::Numbers
-        } else if numbers >= tally.texts || is_one_word_among_fractions(table, column, texts.clone()) {
+        } else if numbers >= text_count || is_one_word_among_fractions(table, column, texts.clone()) {
             Kind::Numbers
         } else if texts.take(100).all(|(_, text)| spelling::is_date(text)) {
             Kind::Dates
         } else {
             Kind::Text
         };
-        with_blanks[column] =
-            tally.blanks > 0 && matches!(table.columns[column].kind, Kind::Numbers | Kind::Empty);
+        with_blanks[column] = blanks > 0 && matches!(table.columns[column].kind, Kind::Numbers | Kind::Empty);
     }
     if with_blanks.contains(&true) {
         settle_dashes(table, &with_blanks, options.dash_is_zero);

@@ -1,7 +1,7 @@
 //! The parsers for plain numbers, which is where the time goes in a large table.
 //!
-//! Evidence and lengths vary at random, so [`short`] takes eight digits at a time and does not branch on either. The next number
-//! waits only for this one's length, so that is found first, from one load.
+//! Signs and lengths vary at random, so [`short`] takes eight digits at a time and does not branch on either. The next
+//! number waits only for this one's length, so that is found first, from one load.
 
 use crate::Decimal;
 use crate::cell::Cell;

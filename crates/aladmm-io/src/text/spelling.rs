@@ -56,7 +56,9 @@ pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
         '−' | '–' => '-',
         '’' => '\'',
         '\u{a0}' | '\u{2009}' | '\u{202f}' => ' ',
-        other => narrow(other),
+        // The ASCII twin of a full-width character.
+        '！'..='～' => char::from((u32::from(character) - 0xfee0) as u8),
+        other => other,
     });
     decorated(&plain.collect::<String>().replace('∞', "inf"), scratch)
 }
@@ -66,14 +68,6 @@ pub(crate) fn number(text: &str, scratch: &mut Vec<u8>) -> Option<Spelling> {
 pub(super) fn is_word_or_time(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_alphabetic() && !matches!(c, 'i' | 'I'))
         || text.bytes().fold(false, |any, byte| any | (byte == b':'))
-}
-
-/// The ASCII twin of a full-width character.
-fn narrow(character: char) -> char {
-    match character {
-        '！'..='～' => char::from((u32::from(character) - 0xfee0) as u8),
-        other => other,
-    }
 }
 
 /// Takes off brackets, signs, a currency symbol and a percent sign.

@@ -107,11 +107,6 @@ impl<'a> Cursor<'a> {
     ///
     /// `marks` has an entry for each remaining column.
     pub(super) fn numbers(&mut self, marks: &[Mark], out: &mut Vec<f64>) -> bool {
-        let start = out.len();
-        if !self.short_numbers(marks, out) {
-            return false;
-        }
-        let marks = &marks[out.len() - start..];
         // A copy stays in registers.
         let mut cursor = self.clone();
         // Long numbers come in company, and trying the short way first would be wasted on them.
@@ -134,24 +129,6 @@ impl<'a> Cursor<'a> {
         }
         *self = cursor;
         more
-    }
-
-    /// The same for the commonest cells, short and bare. A loop of their own needs no stack.
-    #[inline(never)]
-    fn short_numbers(&mut self, marks: &[Mark], out: &mut Vec<f64>) -> bool {
-        let (mut rest, separator) = (self.rest(), self.separator);
-        for &mark in marks {
-            let Some((value, length)) = quick::short(rest, mark, separator != b',') else { break };
-            if rest[length] != separator || separator == b' ' {
-                let Some(more) = self.end_cell(self.bytes.len() - rest.len() + length) else { break };
-                out.push(value);
-                return more;
-            }
-            out.push(value);
-            rest = &rest[length + 1..];
-        }
-        self.at = self.bytes.len() - rest.len();
-        true
     }
 
     /// Takes the next cell if `parse` reads all of it, inside any quotes. It is told whether the cell can hold a comma.

@@ -1,4 +1,4 @@
-//! Products with a tall matrix, shared among threads by bands of rows.
+//! Products with a tall matrix, shared among threads.
 
 use aladmm_linalg::spectral::{eigenvalues, parallelism};
 use aladmm_linop::Threads;
@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-/// The rows that one thread takes at a time.
+/// The fewest rows that are worth a thread.
 const BAND: usize = 512;
 
 /// The largest singular value.
@@ -39,20 +39,13 @@ pub(super) fn product(tall: MatRef<'_, f64>, right: MatRef<'_, f64>, threads: Th
     out
 }
 
-/// Sets `out` to `tall` × `right`, band by band.
+/// Sets `out` to `tall` × `right`.
 pub(super) fn multiply(
     out: MatMut<'_, f64>,
     tall: MatRef<'_, f64>,
     right: MatRef<'_, f64>,
     threads: Threads,
 ) {
-    let (mut bands, mut rest) = (Vec::new(), out);
-    for start in (0..tall.nrows()).step_by(BAND) {
-        let rows = BAND.min(rest.nrows());
-        let (band, below) = rest.split_at_row_mut(rows);
-        bands.push((band, tall.subrows(start, rows)));
-        rest = below;
-    }
-    threads
-        .for_each(bands.into_iter(), |(out, band)| matmul(out, Accum::Replace, band, right, 1.0, Par::Seq));
+    let par = parallelism(threads, tall.nrows() * tall.ncols().max(out.ncols()));
+    matmul(out, Accum::Replace, tall, right, 1.0, par);
 }

@@ -24,6 +24,9 @@ Examples:
   aladmm trend sales.csv --time 1
   aladmm trend houses.csv --column price --order 2";
 
+/// So many dates fit side by side below a plot.
+const NAMED_TICKS: f64 = 5.0;
+
 /// Fit steps, a broken line or a spline to a series, by trend filtering
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP, allow_negative_numbers = true)]
@@ -136,8 +139,14 @@ fn chart(
     placed: Option<&Times>,
 ) -> Chart {
     let (x_label, names) = labels.unwrap_or(("row", &[]));
-    let (places, x_names) = placed
-        .map_or_else(|| ((1..=values.len()).map(|row| row as f64).collect(), names.to_vec()), times::axis);
+    let rows = || (1..=values.len()).map(|row| row as f64).collect();
+    let places: Vec<f64> = placed.map_or_else(rows, |times| times.values.clone());
+    let names = if placed.is_some_and(times::are_numbers) { &[] } else { names };
+    let mut ticks: Vec<(f64, &String)> = places.iter().copied().zip(names).collect();
+    ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let span = ticks.first().zip(ticks.last()).map_or(0.0, |(first, last)| last.0 - first.0);
+    ticks.dedup_by(|next, kept| next.0 - kept.0 < span / NAMED_TICKS);
+    let x_names = ticks.into_iter().map(|(place, name)| (place, name.clone())).collect();
     let points = |values: &[f64]| {
         let mut points: Vec<(f64, f64)> = places.iter().copied().zip(values.iter().copied()).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -152,7 +161,7 @@ fn chart(
         let knots = trend.knots.iter().map(|&at| (places[at], trend.signal[at])).collect();
         series.push(Series::named("knots", COLORS[1], Mark::Dots(knots)));
     }
-    let whole_x = !x_names.is_empty() || places.iter().all(|place| place.fract() == 0.0);
+    let whole_x = places.iter().all(|place| place.fract() == 0.0);
     let title = format!("Trend at lambda {}", digits(trend.lambda, 4));
     Chart {
         title,
