@@ -21,6 +21,9 @@ from pyproximal.optimization.primal import ADMML2, LinearizedADMM
 from pyproximal.optimization.primaldual import AdaptivePrimalDual, PrimalDual
 from skimage.restoration import denoise_tv_chambolle
 
+#: The seconds that one run of scikit-image may take.
+PATIENCE = 15.0
+
 
 def clarabel_trend(series: Array, order: int, weight: float, objective: float) -> float | None:
     """Return the seconds of the faster of two programs, at the loosest tolerance that does."""
@@ -76,19 +79,21 @@ def _variation(image: Array) -> float:
     return float(np.linalg.norm(steps, axis=0).sum())
 
 
-def chambolle(pixels: Array, shape: list[int], weight: float, goal: float) -> float | None:
-    """Return the seconds of a run that reaches `goal`, with barely more steps than it needs."""
-    image, optimum, steps = pixels.reshape(shape), goal / (1 + 1e-4), 100
-    while steps < 20_000:
+def chambolle(pixels: Array, shape: list[int], weight: float, goal: float) -> tuple[float, float]:
+    """Return the seconds of a run with barely the steps to reach `goal`, and its error if it ran out of time."""
+    image, optimum, steps, is_last = pixels.reshape(shape), goal / (1 + 1e-4), 30, False
+    while True:
         run = partial(denoise_tv_chambolle, image, weight, eps=0, max_num_iter=steps)
         seconds, result = frame.best_time(run)
         value = 0.5 * ((result - image) ** 2).sum() + weight * _variation(result)
         _check_not_better(value, optimum, 1e-5)
-        if value <= goal:
-            return seconds
+        if value <= goal or is_last:
+            return seconds, 0.0 if value <= goal else value / optimum - 1
         # The error falls more slowly than 1 / steps^1.6, so this does not overshoot.
-        steps = int(1.03 * steps * ((value - optimum) / (goal - optimum)) ** (1 / 1.6))
-    return None
+        needed = 1.03 * steps * ((value - optimum) / (goal - optimum)) ** (1 / 1.6)
+        affordable = steps * PATIENCE / seconds
+        is_last = needed > affordable
+        steps = int(min(needed, affordable))
 
 
 class _StopError(Exception):
@@ -167,7 +172,7 @@ def pyproximal_deblur(
         if not math.isnan(best[1]):
             finalists.append((*best, method))
     fastest = (60.0, "")
-    for _, step, method in sorted(finalists):
+    for _, step, method in sorted(finalists)[:2]:
         fastest = min(fastest, (problem.race(method, step, fastest[0]), method))
     return fastest if fastest[1] else None
 

@@ -1,6 +1,6 @@
 //! Trend filtering, denoising, deblurring and robust PCA beside the usual tools, and at sizes beyond them.
 //!
-//! `--data` adds `signals/snp500.txt` and the noisy photo `images/camera-512.png` from that folder.
+//! `--data` adds `signals/snp500.txt` from that folder, and denoises its `images/camera-512.png` in place of a drawn scene.
 
 use aladmm_io::{Data, Image, ReadOptions};
 use aladmm_linop::Dense;
@@ -19,7 +19,6 @@ pub(super) fn run(options: &Options) -> Result<()> {
     let mut peer = Peer::start(options, Venv::PEERS, "signals_peers.py")?;
     trend(options, &mut peer)?;
     denoise(options, &mut peer)?;
-    volume(options, &mut peer)?;
     deblur(options, &mut peer)?;
     rpca(options, &mut peer)?;
     scaling(options)
@@ -47,7 +46,8 @@ fn trend(options: &Options, peer: &mut Peer) -> Result<()> {
     for (source, series) in &all {
         for (order, lambda) in [(0, 1.0), (1, 50.0), (2, 500.0), (3, 5000.0)] {
             let name = format!("trend, {source}, order {order}");
-            if !options.wants(&name) {
+            // Clarabel takes seconds for each try on the longest series.
+            if !options.wants(&name) || (series.len() > 10_000 && order != 1) {
                 continue;
             }
             let (seconds, fit) = best_time(|| TrendFilter::new(order, lambda).fit(series));
@@ -62,53 +62,37 @@ fn trend(options: &Options, peer: &mut Peer) -> Result<()> {
 }
 
 fn denoise(options: &Options, peer: &mut Peer) -> Result<()> {
-    let mut all = vec![("denoise, scene", (512, 512), with_noise(&photo((512, 512), 512), 0.1))];
-    if let Some(path) = data_file(options, "images/camera-512.png") {
-        let image = Image::read(path)?;
-        let grey = image.channels().next().unwrap_or_default().to_vec();
-        all.push(("denoise, camera", (image.height(), image.width()), grey));
-    }
-    let mut ratios =
-        Ratios::new("Denoising 512 × 512 at weight 0.1, to an objective within 1e-4", &["scikit-image"]);
-    for (name, shape, image) in all.iter().filter(|case| options.wants(case.0)) {
-        let model = TvDenoiser::new(0.1);
-        let (seconds, fit) = best_time(|| model.fit(*shape, &[image]));
-        solved(name, fit?.summary)?;
-        let exact = model.with_settings(Settings::default().with_tol(2e-6)).fit(*shape, &[image])?;
-        let goal = solved(name, exact.summary)?.objective * (1.0 + 1e-4);
-        let arguments = Arguments::default().vector("pixels", image).value("shape", shape);
-        ratios.row(
-            name,
-            seconds,
-            &[peer.call("chambolle", &arguments.value("weight", 0.1).value("goal", goal))?],
-        );
-    }
-    ratios.finish();
-    Ok(())
-}
-
-fn volume(options: &Options, peer: &mut Peer) -> Result<()> {
-    let mut ratios =
-        Ratios::new("Denoising a volume at weight 0.1, to an objective within 1e-4", &["scikit-image"]);
-    for side in [64, 128] {
-        let name = format!("volume, {side}³");
-        if !options.wants(&name) {
-            continue;
-        }
-        let (shape, voxels, model) =
-            ((side, side, side), with_noise(&phantom(side), 0.1), TvDenoiser::new(0.1));
-        let (seconds, fit) = best_time(|| model.fit_volume(shape, &[&voxels]));
-        solved(&name, fit?.summary)?;
-        let exact = model.with_settings(Settings::default().with_tol(1e-5)).fit_volume(shape, &[&voxels])?;
-        let goal = solved(&name, exact.summary)?.objective * (1.0 + 1e-4);
-        let arguments = Arguments::default().vector("pixels", &voxels).value("shape", shape);
-        ratios.row(
-            &name,
-            seconds,
-            &[peer.call("chambolle", &arguments.value("weight", 0.1).value("goal", goal))?],
-        );
+    let image = match data_file(options, "images/camera-512.png").map(Image::read).transpose()? {
+        Some(camera) => camera.channels().next().unwrap_or_default().to_vec(),
+        None => with_noise(&photo((512, 512), 512), 0.1),
+    };
+    let cases = [
+        ("denoise, 512 × 512", &[512; 2][..], image, 2e-6),
+        ("volume, 128³", &[128; 3], with_noise(&phantom(128), 0.1), 1e-5),
+    ];
+    let mut ratios = Ratios::new("Denoising at weight 0.1, to an objective within 1e-4", &["scikit-image"]);
+    let mut stopped = Vec::new();
+    for (name, shape, pixels, exact) in cases.iter().filter(|case| options.wants(case.0)) {
+        let fit = |tol: f64| {
+            let model = TvDenoiser::new(0.1).with_settings(Settings::default().with_tol(tol));
+            let fit = match **shape {
+                [depth, height, width] => model.fit_volume((depth, height, width), &[pixels]),
+                _ => model.fit((shape[0], shape[1]), &[pixels]),
+            };
+            solved(name, fit?.summary)
+        };
+        let (seconds, summary) = best_time(|| fit(TvDenoiser::DEFAULT_TOL));
+        let goal = summary.and_then(|_| fit(*exact))?.objective * (1.0 + 1e-4);
+        let arguments = Arguments::default().vector("pixels", pixels).value("shape", shape);
+        let theirs: Option<(f64, f64)> =
+            peer.call("chambolle", &arguments.value("weight", 0.1).value("goal", goal))?;
+        ratios.row(name, seconds, &[theirs.map(|theirs| theirs.0)]);
+        stopped.extend(theirs.filter(|theirs| theirs.1 > 0.0).map(|(_, error)| {
+            format!("scikit-image was stopped on {name} at an error of {error:.0e}, so that ratio is a lower bound.")
+        }));
     }
     ratios.finish();
+    stopped.iter().for_each(|line| println!("{line}"));
     Ok(())
 }
 
