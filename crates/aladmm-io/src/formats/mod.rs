@@ -90,10 +90,18 @@ fn by_content(mut source: Source, options: &ReadOptions) -> Result<(&'static str
         lines(start).map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !line.starts_with(b"```"));
     let first = first.unwrap_or_default();
     let is_remark = |line: &&[u8]| matches!(line.trim_ascii().first(), None | Some(b'%' | b'#' | b'`'));
+    let has = |words: &[u8]| memchr::memmem::find(first, words).is_some();
+    let is_damaged_banner = match first.starts_with(b"%") {
+        true => has(b"matrix coordinate") || has(b"matrix array"),
+        false => !is_remark(&first) && has(b"%%MatrixMarket"),
+    };
     if lines(start).take_while(is_remark).any(market::is_banner) {
         Ok(("Matrix Market", market::read(source)?))
-    } else if !is_remark(&first) && memchr::memmem::find(first, b"%%MatrixMarket").is_some() {
-        refuse!("the banner of a Matrix Market file must start its line, but that is {}", shown(first));
+    } else if is_damaged_banner {
+        refuse!(
+            "the banner of a Matrix Market file starts with %%MatrixMarket, but the first line is {}",
+            shown(first)
+        );
     } else if options.delimiter.is_none() && libsvm::looks_like(start) {
         Ok(("LIBSVM", Content::Sparse(libsvm::read(source)?)))
     } else if [&b"{"[..], b"[{", b"[[", b"<?xml", b"<!DOCTYPE", b"<html"]

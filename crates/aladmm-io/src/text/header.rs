@@ -3,12 +3,9 @@
 use std::collections::HashSet;
 
 use super::sample::{self, Class, Record};
-use super::spelling::{is_date, is_missing};
+use super::spelling::{is_date, is_missing, is_stand_in};
 use crate::Delimiter;
 use crate::error::{Result, counted, refuse};
-
-/// Characters that a unit or an underline has, and a word for a missing value has not.
-const UNIT_MARKS: [char; 11] = ['[', '(', '/', '^', '%', '°', '$', '€', '£', '-', '='];
 
 /// What the body of the table looks like.
 pub(super) struct Shape {
@@ -178,7 +175,7 @@ impl HeaderDetector<'_> {
             let wordy = 2 * row.text_count() > count;
             (spans && 2 * count >= used).then(|| {
                 let distinct = names.collect::<HashSet<_>>().len();
-                (!self.has_stand_in(index), 2 * count > used + 1 && wordy, distinct, adjoins, order)
+                (!self.has_stand_ins(index), 2 * count > used + 1 && wordy, distinct, adjoins, order)
             })
         };
         (0..data).filter_map(|index| Some((score(index)?, index))).max().map(|(_, index)| index)
@@ -194,11 +191,11 @@ impl HeaderDetector<'_> {
             !base.unwrap_or(text).contains(|c: char| c.is_ascii_digit())
         };
         let has_word = texts.any(|cell| is_word(&cell.text));
-        let is_row = shape.is_dated(row) || self.is_labelled_gap(index) || self.has_stand_in(index);
+        let is_row = shape.is_dated(row) || self.is_labelled_gap(index) || self.has_stand_ins(index);
         (shape.tally(row).0 == 0 && has_word && !is_row) || self.is_rule(row) || shape.is_unitless(row)
     }
 
-    /// Whether a row has a label like the last row's, and for its numbers nothing, or one word that is no unit.
+    /// Whether a row has a label like the last row's, and for its numbers nothing, or mistyped ones.
     fn is_labelled_gap(&self, index: usize) -> bool {
         let (row, shape, last) = (self.rows[index], self.shape, self.rows[self.rows.len() - 1]);
         let look = |text: &str| (text.starts_with(char::is_uppercase), text.contains(char::is_numeric));
@@ -209,20 +206,20 @@ impl HeaderDetector<'_> {
                 && look(row.text(j)) == look(last.text(j))
                 && !is_merged
         };
-        let first = shape.words(row).next().map_or("", |word| word.1);
-        let is_one_word = shape.words(row).all(|word| word.1 == first) && !first.contains(UNIT_MARKS);
-        shape.dates.is_none() && shape.fits(row) && (0..shape.width).any(is_label) && is_one_word
+        let is_mistyped =
+            |(_, word): (usize, &str)| word.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b','));
+        shape.dates.is_none()
+            && shape.fits(row)
+            && (0..shape.width).any(is_label)
+            && shape.words(row).all(is_mistyped)
     }
 
-    /// Whether the words in a row stand in for numbers: one is a mark such as `***` or `<LOD`, or all come again.
-    fn has_stand_in(&self, index: usize) -> bool {
-        let words = || self.shape.words(self.rows[index]);
-        let comes_again = |(j, word): (usize, &str)| {
-            let mut others = (1..self.rows.len()).filter(|&other| other != index);
-            others.any(|other| self.rows[other].text(j) == word)
-        };
-        words().any(|(_, word)| word.starts_with(['*', '<', '>']) && !word.ends_with('>'))
-            || (words().count() > 0 && words().all(comes_again))
+    /// Whether a row has words, and each stands in for a number: it is known to, or it comes again in its column.
+    fn has_stand_ins(&self, index: usize) -> bool {
+        let mut words = self.shape.words(self.rows[index]).peekable();
+        let comes_again =
+            |j, word| (1..self.rows.len()).any(|other| other != index && self.rows[other].text(j) == word);
+        words.peek().is_some() && words.all(|(j, word)| is_stand_in(word) || comes_again(j, word))
     }
 
     /// Whether `row` is the line that Markdown draws below the names.

@@ -193,6 +193,16 @@ pub(crate) fn is_blank(text: &str) -> bool {
     is_among(text, &["na", "none", "nil", "missing", "n.d.", ".", "..", "..."]) || is_dash(text)
 }
 
+/// Whether the text is what people write where there is no number, such as `***`, `<LOD` or `closed`, and so is no unit.
+pub(super) fn is_stand_in(text: &str) -> bool {
+    const WORDS: &str =
+        "closed,holiday,absent,offline,pending,tbd,unknown,suppressed,withheld,nd,n/d,bdl,no data";
+    let is_mark = text.starts_with(['<', '>']) && !text.ends_with('>');
+    is_mark
+        || text.bytes().all(|byte| byte == b'*')
+        || WORDS.split(',').any(|word| word.eq_ignore_ascii_case(text))
+}
+
 pub(crate) fn is_dash(text: &str) -> bool {
     is_among(text, &["-", "--", "---", "–", "—"])
 }

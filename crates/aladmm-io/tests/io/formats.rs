@@ -141,6 +141,17 @@ fn claims_and_bombs_meet_a_limit() {
 }
 
 #[test]
+fn a_damaged_matrix_market_banner_makes_no_table() {
+    for start in
+        ["'%%MatrixMarket", "1 %%MatrixMarket", "%%MatrixMarkt", "%% MatrixMarket", "%%Matrix Market"]
+    {
+        let file = format!("{start} matrix coordinate real general\n3 3 2\n1 1 5\n2 3 7\n");
+        assert_refused(read(file), &["banner", start]);
+    }
+    assert_eq!(read("% a matrix from MatrixMarket\n3 3 2\n1 1 5\n").unwrap().format(), "table");
+}
+
+#[test]
 fn damaged_gzip_is_no_shorter_table() {
     let packed = gzip(&b"1,2\n3,4\n".repeat(100));
     assert_refused(read(&packed[..packed.len() - 5]), &["gzip"]);

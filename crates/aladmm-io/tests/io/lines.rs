@@ -76,20 +76,22 @@ fn a_word_for_a_number_is_as_wrong_in_the_first_rows_as_in_any() {
             let mut rows = table(start, width, 12);
             rows[1..=count].iter_mut().for_each(|row| row[usize::from(start > 0)..].fill(word.into()));
             let file = text(&rows, ",");
-            if (start, count, word) == (0, 1, "closed") {
-                // Without a label or a date, one row of one word is what a row of units looks like.
-                assert!(read(&file).unwrap().notes()[0].starts_with("skipped 1 line"));
-                continue;
-            }
             assert_refused(grid(&file), &["line 2", word]);
             assert_eq!(read_with(&file, &options(|o| o.missing = vec![word.into()])).unwrap().rows(), 12);
         }
     }
     assert_refused(grid("2024-01-01,closed\n2024-01-02,5\n2024-01-03,6\n"), &["line 1", "closed"]);
     assert_refused(grid("name,a\nAnn,12..5\nBob,5\nEve,6\n"), &["line 2", "12..5"]);
-    for units in ["Text,°C", "unit,kg", "Name,kg", "----,----", ",<kg>", "site,"] {
+    for units in
+        ["Text,°C", "unit,kg", "Unit,kg", "Units,tonnes", "Name,*1000", "----,----", ",<kg>", "site,"]
+    {
         assert_eq!(read(format!("Name,a\n{units}\nBob,5\nEve,6\n")).unwrap().rows(), 2, "{units}");
     }
+    assert_eq!(
+        read("Name,a,b\nSize,<2mm,2-4mm\nBob,5,1\nEve,6,2\nAnn,7,3\nIda,8,4\n").map(|data| data.rows()).ok(),
+        Some(4)
+    );
+    assert_refused(grid("name,a\nAnn,shut\nIda,shut\nBob,5\nEve,6\nMax,7\n"), &["line 2", "shut"]);
     assert_eq!(read("land,a,b\nAruba,,\nChad,1,2\nPeru,3,4\n").unwrap().rows(), 3);
 }
 
