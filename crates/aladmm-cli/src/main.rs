@@ -2,6 +2,7 @@
 
 mod commands;
 mod flags;
+mod memory;
 mod outputs;
 mod plot;
 mod report;
@@ -53,7 +54,8 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    shutdown::prepare();
+    #[cfg(unix)]
+    shutdown::defer_signals();
     let outcome = match Cli::parse().command {
         Command::Lasso(args) => lasso::run(&args),
         Command::Predict(args) => predict::run(&args),

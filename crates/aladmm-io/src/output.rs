@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, file_name, refuse};
@@ -75,12 +75,14 @@ impl OutputFile {
         }
     }
 
+    fn folder(&self) -> &Path {
+        self.resolved.parent().unwrap_or(Path::new("."))
+    }
+
     fn draft(&self) -> io::Result<tempfile::NamedTempFile> {
         // Opening it ourselves gives the draft the usual permissions, and errors without its random name.
         let create = |path: &Path| fs::File::create_new(path);
-        tempfile::Builder::new()
-            .prefix(".aladmm-")
-            .make_in(self.resolved.parent().unwrap_or(Path::new(".")), create)
+        tempfile::Builder::new().prefix(".aladmm-").make_in(self.folder(), create)
     }
 
     /// Lets `fill` write a draft beside the file, and moves the draft into place only if all went well.
@@ -95,9 +97,13 @@ impl OutputFile {
         let outcome = if !self.is_replaced() {
             self.stream().and_then(|stream| fill(&stream))
         } else {
-            self.draft().and_then(|draft| {
+            // While `fill` runs the file has no name, so nothing is left if the program ends there.
+            tempfile::tempfile_in(self.folder()).and_then(|mut nameless| {
+                fill(&nameless)?;
+                nameless.rewind()?;
+                let mut draft = self.draft()?;
                 old.map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
-                fill(draft.as_file())?;
+                io::copy(&mut nameless, draft.as_file_mut())?;
                 draft.as_file().sync_all()?;
                 draft.persist(&self.resolved).map(drop).map_err(|error| error.error)
             })

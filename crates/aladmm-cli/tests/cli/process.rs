@@ -159,16 +159,16 @@ fn sigterm_leaves_no_draft() {
 #[test]
 fn running_out_of_memory_is_a_message() {
     let folder = Folder::new();
-    let refuse = |arguments: &str, message: &str| {
-        let run = shell(&folder, &format!("ulimit -v 1000000; $0 {arguments} --threads 1"));
-        assert!(run.code == Some(2) && run.stderr.contains(message), "{arguments}: {}", run.stderr);
+    let files = || fs::read_dir(folder.path("")).unwrap().count();
+    let refuse = |arguments: &str| {
+        let before = files();
+        let run = shell(&folder, &format!("ulimit -v 400000; $0 {arguments} --threads 1"));
+        assert_eq!((run.code, run.stderr.lines().count(), files()), (Some(2), 1, before), "{}", run.stderr);
+        assert!(run.stderr.starts_with("error: out of memory"), "{arguments}: {}", run.stderr);
     };
-    folder
-        .write("m.mtx", "%%MatrixMarket matrix coordinate real general\n10000000 10000000 2\n1 1 1\n2 2 3\n");
-    refuse("lasso m.mtx --target 2", "m.mtx: out of memory");
-    // The smaller one passes the check, and runs out later.
-    for (size, message) in [(10_000_000, "p.toml: out of memory"), (4_000_000, "memory")] {
-        folder.write("p.toml", format!("A = 1\nB = 1\nf = {{ kind = 'l1', size = {size} }}\ng.kind = 'l1'"));
-        refuse("solve p.toml", message);
-    }
+    folder.write("p.toml", "A = 1\nB = 1\nf = { kind = 'l1', size = 10000000 }\ng.kind = 'l1'");
+    refuse("solve p.toml -o out.csv");
+    // Fitting this takes little, and the names of its features are first needed in the output.
+    folder.write("wide.svm", "1 1:1 9999999:2\n2 2:1\n4 1:3\n");
+    refuse("lasso wide.svm --path 3 -o out.csv");
 }

@@ -11,7 +11,6 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use aladmm_io::{Data, Design, Model, Selection};
-use aladmm_linop::Matrix;
 use aladmm_models::lasso::{self, Alpha, Family, Folds, Grid, Rule};
 use aladmm_solver::{Control, Settings, Status};
 use anyhow::{Context, Result};
@@ -22,7 +21,6 @@ use crate::flags::{Common, Solving, at_least, for_side_file, with_flag};
 use crate::outputs::{Format, Outputs};
 use crate::plot;
 use crate::report::{Input, Report, counted};
-use crate::shutdown::check_memory;
 use crate::watch::watch;
 
 const AFTER_HELP: &str = "\
@@ -35,9 +33,6 @@ Examples:
   aladmm lasso design.csv --rhs observed.csv --alpha 0.1 --no-intercept";
 
 const FOLDS: usize = 5;
-/// About how many numbers a sparse fit reserves for each row, alone and in cross-validation on two threads.
-const ROW_VECTORS: usize = 5;
-const ROW_VECTORS_OF_FOLDS: usize = 26;
 const COLUMNS: &str = "Columns (by name or 1-based number)";
 const ALPHA: &str = "Choosing alpha";
 
@@ -163,11 +158,6 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         input.file,
         counted(design.y.len(), "row")
     );
-    if matches!(design.x, Matrix::Sparse(_)) {
-        // A sparse file can declare rows that cost it nothing.
-        let vectors = if args.folds().is_some() { ROW_VECTORS_OF_FOLDS } else { ROW_VECTORS };
-        check_memory(&input.file, vectors, design.y.len())?;
-    }
     let (fitted, history) = watch(&args.solving, settings.tol, |control| {
         let start = Instant::now();
         fit(args, &design, settings, control).map(|fitted| (fitted, preparing + start.elapsed()))

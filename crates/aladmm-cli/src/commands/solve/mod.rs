@@ -13,13 +13,9 @@ use anyhow::Result;
 use self::answer::Answer;
 use crate::flags::{Common, Solving, with_flag};
 use crate::outputs::{Format, Outputs};
-use crate::plot;
 use crate::report::{Input, Outcome, Report};
-use crate::shutdown::check_memory;
 use crate::watch::watch;
-
-/// Every method keeps at least this many copies of a point: iterates, products, scales and the best point so far.
-const LEAST_VECTORS: usize = 6;
+use crate::{memory, plot};
 
 const AFTER_HELP: &str = "\
 Example: min |x - observed|²/2 + |y|₁/2 with x = design·y is this problem.toml:
@@ -63,7 +59,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let mut options = args.common.start()?;
     options.relax = args.relax;
-    let settings = args.solving.settings(Settings::default(), &args.common)?;
+    let mut settings = args.solving.settings(Settings::default(), &args.common)?;
     let ProblemFile { problem, inputs, notes, build_time, format, program, .. } =
         ProblemFile::read(&args.problem, &options)?;
     let mut outputs = Outputs::beside(&inputs, args.common.json)?;
@@ -72,7 +68,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let stated = (problem.rhs().len(), problem.a().cols() + problem.b().cols());
     let (rows, columns) = program.as_ref().map_or(stated, Program::shape);
     let mut input = Input::of_path(&args.problem, format, rows, columns, notes);
-    check_memory(&input.file, LEAST_VECTORS, stated.0 + stated.1)?;
+    settings.factor_memory = memory::available(settings.factor_memory);
 
     let (solved, history) = watch(&args.solving, settings.tol, |control| {
         let start = Instant::now();
