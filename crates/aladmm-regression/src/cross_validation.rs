@@ -1,7 +1,7 @@
 //! Choosing α by the error on held-out rows.
 
 use aladmm_linop::Threads;
-use aladmm_solver::Status;
+use aladmm_solver::{Limits, Status};
 use serde::Serialize;
 
 use crate::chunks::{Ask, held_out_errors};
@@ -62,12 +62,17 @@ struct Scores {
 }
 
 impl Scores {
-    fn new(fold: usize, count: usize, status: Status) -> Self {
-        Self {
-            mse: vec![f64::NAN; count],
-            coefs: vec![Vec::new(); if fold == 0 { count } else { 0 }],
-            status,
-        }
+    /// Runs `fill`, unless the limits have stopped an earlier fold.
+    fn of(
+        fold: usize,
+        count: usize,
+        limits: &Limits<'_>,
+        fill: impl FnOnce(&mut Self) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
+        let (coefs, halted) =
+            (vec![Vec::new(); if fold == 0 { count } else { 0 }], limits.halted().filter(|_| fold > 0));
+        let mut this = Self { mse: vec![f64::NAN; count], coefs, status: halted.unwrap_or(Status::Solved) };
+        if halted.is_none() { fill(&mut this).map(|()| this) } else { Ok(this) }
     }
 
     fn note(&mut self, index: usize, error: f64, fit: Fit) {
@@ -98,12 +103,7 @@ pub(crate) fn in_memory(
     let mut solver = setup.solver(data, (&rows, summary), (None, grams.as_ref()), threads)?;
     let (alphas, count) = (grid.values(solver.alpha_max())?, folds.count());
     limits.expect_stages(count * alphas.len() + 1);
-    let score = |fold: usize, threads: Threads| {
-        let mut scores =
-            Scores::new(fold, alphas.len(), limits.halted().filter(|_| fold > 0).unwrap_or(Status::Solved));
-        if scores.status != Status::Solved {
-            return Ok(scores);
-        }
+    let fill = |fold: usize, threads: Threads, scores: &mut Scores| {
         let [train, test] = folds.weights(fold, data)?;
         let (rows, summary) = setup.rows(data, train, threads)?;
         let mut solver = setup.solver(data, (&rows, summary), (Some(fold), grams.as_ref()), threads)?;
@@ -118,9 +118,9 @@ pub(crate) fn in_memory(
             let error =
                 if fit.nonzeros().is_empty() { *of_nothing.get_or_insert_with(measure) } else { measure() };
             scores.note(index, error, fit)
-        })?;
-        Ok(scores)
+        })
     };
+    let score = |fold, threads| Scores::of(fold, alphas.len(), limits, |scores| fill(fold, threads, scores));
     // A last fold that would run alone gets all the threads.
     let side_by_side = count - usize::from(count % threads.count() == 1);
     let mut all: Vec<Option<Result<Scores, Error>>> = (0..side_by_side).map(|_| None).collect();
@@ -140,28 +140,17 @@ pub(crate) fn in_chunks(
     let mut solver = setup.chunk_solver(ask, None)?;
     let alphas = grid.values(solver.alpha_max())?;
     setup.limits.expect_stages(count.saturating_mul(alphas.len()).saturating_add(1));
-    let score = |fold: usize| {
-        let mut scores = Scores::new(
-            fold,
-            alphas.len(),
-            setup.limits.halted().filter(|_| fold > 0).unwrap_or(Status::Solved),
-        );
-        if scores.status != Status::Solved {
-            return Ok(scores);
-        }
+    let fill = |fold: usize, scores: &mut Scores| {
         let (mut places, mut fits) = (Vec::new(), Vec::new());
         follow(&mut *setup.chunk_solver(ask, Some(fold))?, &alphas, setup.limits, &mut |index, fit, _| {
             places.push(index);
             fits.push(fit)
         })?;
         let errors = held_out_errors(ask, setup.options.family, fold, &fits)?;
-        places
-            .into_iter()
-            .zip(errors)
-            .zip(fits)
-            .for_each(|((index, error), fit)| scores.note(index, error, fit));
-        Ok(scores)
+        (0..).zip(fits).for_each(|(k, fit)| scores.note(places[k], errors[k], fit));
+        Ok(())
     };
+    let score = |fold| Scores::of(fold, alphas.len(), setup.limits, |scores| fill(fold, scores));
     choose(&mut *solver, &alphas, &(0..count).map(score).collect::<Result<Vec<_>, Error>>()?, rule)
 }
 

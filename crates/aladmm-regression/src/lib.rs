@@ -30,7 +30,7 @@
 //! | `model`, `cross_validation`, `setup` | the public calls, and the choice of a solver |
 //! | `options`, `chunks` | checking the options; rows that lie elsewhere |
 //! | `least_squares`, `newton` | the two solvers: the squared loss under an elastic net, and everything else |
-//! | `working_set`, `subproblem` | the columns being solved for, and the solvers of a penalised quadratic on them |
+//! | `subproblem`, `named` | what both use: the solvers of a penalised quadratic on a working set, and the paper's methods |
 //! | `loss`, `penalty`, `design` | one file for each loss, each penalty and each way of storing the matrix |
 
 mod chunks;
@@ -47,6 +47,7 @@ mod least_squares;
 mod loss;
 mod marks;
 mod model;
+mod named;
 mod newton;
 mod options;
 mod path;
@@ -55,7 +56,6 @@ mod progress;
 mod rounding;
 mod setup;
 mod subproblem;
-mod working_set;
 
 pub use chunks::Request;
 pub use cross_validation::{CrossValidation, Rule};

@@ -7,6 +7,13 @@ use crate::error::Error;
 use crate::fit::Fit;
 use crate::grid::descending;
 
+/// The gap to which the unpenalised part is fitted, so that `alpha_max` has all its digits.
+pub(crate) const NULL_TOL: f64 = 1e-20;
+/// A leap to a small α fills the support with columns that must then leave one by one, so it goes in stages. They are
+/// solved to this gap, and end at this share of `alpha_max`, below which the support no longer changes.
+pub(crate) const STAGE_TOL: f64 = 0.1;
+pub(crate) const LEAST_STAGE: f64 = 1e-12;
+
 /// A method with its current point, which carries over from one α to the next.
 pub(crate) trait PathSolver {
     fn alpha_max(&self) -> f64;

@@ -2,6 +2,8 @@
 
 use aladmm_solver::{Limits, Progress, Status};
 
+/// A round is to cut the violation to this share at least, so that one that does not halve it has met rounding.
+pub(crate) const LEAST_CUT: f64 = 0.2;
 /// Rounds without progress after which rounding is taken to be the cause.
 const PATIENCE: usize = 6;
 /// The same for rounds that only creep.

@@ -6,24 +6,16 @@ use super::request::{Point, Report, Sums};
 use super::rounds::Chunks;
 use crate::design::{Costs, Term, Totals, subtract_outer};
 use crate::error::Error;
-use crate::newton::{Dual, Hessian, Source, rounding_of_sums};
-
-/// A point, with the sums there.
-#[derive(Clone, Default)]
-struct Known {
-    point: Point,
-    report: Report,
-    /// The correlations of the residual with every column.
-    gradient: Vec<f64>,
-}
+use crate::newton::{Dual, Hessian, Source};
 
 pub(crate) struct ChunkedLoss<'a> {
     chunks: Chunks<'a>,
     has_intercept: bool,
     rounding: f64,
-    here: Known,
-    /// The point of the last extrapolation.
-    earlier: Known,
+    /// The current point, the sums there, and the correlations of its residual with every column.
+    here: Point,
+    report: Report,
+    gradient: Vec<f64>,
     /// Where the model's curvature was taken, its sum there, and its sums with the columns of the Hessian.
     metric: Point,
     total: f64,
@@ -39,9 +31,10 @@ impl<'a> ChunkedLoss<'a> {
         let point = Point { terms: Vec::new(), intercept: intercept.unwrap_or(0.0) };
         Self {
             has_intercept: intercept.is_some(),
-            rounding: rounding_of_sums(totals),
-            here: Known { point: point.clone(), ..Known::default() },
-            earlier: Known::default(),
+            rounding: totals.rounding(),
+            here: point.clone(),
+            report: Report::default(),
+            gradient: Vec::new(),
             metric: point,
             total: 1.0,
             borders: vec![0.0; chunks.centres.len()],
@@ -53,7 +46,7 @@ impl<'a> ChunkedLoss<'a> {
     }
 
     fn visit(&mut self, point: Point, with_step: bool) -> Result<f64, Error> {
-        let slack = self.rounding * self.here.report.dual_square.max(self.here.report.residual_square).sqrt();
+        let slack = self.rounding * self.report.dual_square.max(self.report.residual_square).sqrt();
         let step = with_step.then(|| [self.origin.clone(), self.step.clone()]);
         let sums = self.chunks.means_of(Sums::Newton {
             metric: self.metric.clone(),
@@ -63,14 +56,14 @@ impl<'a> ChunkedLoss<'a> {
         })?;
         let (report, rest) = Report::split(&sums);
         let (gradient, correlations) = rest.split_at(self.chunks.centres.len() - 1);
-        (self.here, self.correlations) =
-            (Known { point, report, gradient: gradient.to_vec() }, correlations.to_vec());
+        (self.here, self.report, self.gradient, self.correlations) =
+            (point, report, gradient.to_vec(), correlations.to_vec());
         Ok(report.loss)
     }
 
     /// The model's best change of the intercept, where the columns' step has taken `taken` from the residual's sum.
     fn intercept_change(&self, taken: f64) -> f64 {
-        if self.has_intercept { (self.here.report.residual - taken) / self.total } else { 0.0 }
+        if self.has_intercept { (self.report.residual - taken) / self.total } else { 0.0 }
     }
 }
 
@@ -79,35 +72,20 @@ impl Source for ChunkedLoss<'_> {
         self.chunks.costs(which)
     }
 
-    fn move_to(&mut self, terms: &[Term]) -> Result<f64, Error> {
-        self.visit(Point { terms: terms.to_vec(), intercept: self.here.point.intercept }, false)
+    fn move_to(&mut self, terms: &[Term], intercepts: &[f64]) -> Result<f64, Error> {
+        self.visit(Point { terms: terms.to_vec(), intercept: intercepts[0] }, false)
     }
 
-    fn extrapolate(&mut self, factor: f64, _: &[Term], terms: &[Term]) -> Result<f64, Error> {
-        let (last, before) = (
-            self.here.point.intercept,
-            std::mem::replace(&mut self.earlier, self.here.clone()).point.intercept,
-        );
-        match factor {
-            0.0 => Ok(self.here.report.loss),
-            _ => {
-                self.visit(Point { terms: terms.to_vec(), intercept: last + factor * (last - before) }, false)
-            }
-        }
-    }
-
-    fn retreat(&mut self) -> f64 {
-        self.here = self.earlier.clone();
-        self.here.report.loss
+    fn centred_intercepts(&self) -> Vec<f64> {
+        vec![self.here.intercept]
     }
 
     fn reweigh(&mut self) {
-        (self.metric, self.total) =
-            (self.here.point.clone(), self.here.report.curvature.max(f64::MIN_POSITIVE));
+        (self.metric, self.total) = (self.here.clone(), self.report.curvature.max(f64::MIN_POSITIVE));
     }
 
     fn staleness(&self) -> f64 {
-        if self.metric == self.here.point { 0.0 } else { self.here.report.staleness }
+        if self.metric == self.here { 0.0 } else { self.report.staleness }
     }
 
     fn hessian(&mut self, slots: &[usize], first: usize, _: &Limits<'_>) -> Result<Option<Hessian>, Error> {
@@ -130,13 +108,13 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn gradient(&mut self, slots: &[usize]) -> Vec<f64> {
-        slots.iter().map(|&j| self.here.gradient[j] - self.borders[j] * self.intercept_change(0.0)).collect()
+        slots.iter().map(|&j| self.gradient[j] - self.borders[j] * self.intercept_change(0.0)).collect()
     }
 
     fn begin_step(&mut self, terms: Vec<Term>) {
         let intercept =
             self.intercept_change(terms.iter().map(|&(j, change)| self.borders[j] * change).sum());
-        (self.origin, self.step) = (self.here.point.clone(), Point { terms, intercept });
+        (self.origin, self.step) = (self.here.clone(), Point { terms, intercept });
     }
 
     fn advance(&mut self, length: f64, terms: &dyn Fn() -> Vec<Term>) -> Result<f64, Error> {
@@ -147,7 +125,7 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn dual(&self) -> Dual {
-        let Report { dual_square, dual, step_square, .. } = self.here.report;
+        let Report { dual_square, dual, step_square, .. } = self.report;
         Dual {
             length: dual_square.sqrt(),
             imbalance: if self.has_intercept { dual.abs() } else { 0.0 },
@@ -157,7 +135,7 @@ impl Source for ChunkedLoss<'_> {
 
     /// It is convex in the multiple, and at zero it is the loss.
     fn divergence(&self, multiple: f64, _: f64) -> f64 {
-        multiple * self.here.report.divergence + (1.0 - multiple) * self.here.report.loss
+        multiple * self.report.divergence + (1.0 - multiple) * self.report.loss
     }
 
     fn correlate(&self, slots: &[usize]) -> Vec<f64> {
@@ -169,18 +147,14 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn separates(&self) -> bool {
-        self.here.report.misses == 0.0
+        self.report.misses == 0.0
     }
 
-    fn level(&self) -> f64 {
-        (f64::from(!self.chunks.family.loss().is_quadratic()) + self.here.point.intercept.abs())
-            * self.total.sqrt()
+    fn total_curvature(&self) -> f64 {
+        self.total
     }
 
-    fn intercepts(&self, terms: &[Term]) -> Vec<f64> {
-        vec![
-            self.here.point.intercept
-                - terms.iter().map(|&(j, coef)| self.chunks.centres[j] * coef).sum::<f64>(),
-        ]
+    fn mean(&self, column: usize) -> f64 {
+        self.chunks.centres[column]
     }
 }

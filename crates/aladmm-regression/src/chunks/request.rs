@@ -82,37 +82,16 @@ pub(super) struct Report {
 impl Report {
     const LENGTH: usize = 10;
 
-    fn fields(&mut self) -> [&mut f64; Self::LENGTH] {
-        let Self {
-            loss,
-            residual,
-            residual_square,
-            curvature,
-            staleness,
-            misses,
-            dual,
-            dual_square,
-            step_square,
-            divergence,
-        } = self;
-        [
-            loss,
-            residual,
-            residual_square,
-            curvature,
-            staleness,
-            misses,
-            dual,
-            dual_square,
-            step_square,
-            divergence,
-        ]
+    fn fields(&mut self) -> impl Iterator<Item = &mut f64> {
+        let Self { loss, residual, residual_square, curvature, staleness, misses, .. } = self;
+        let of_step = [&mut self.dual, &mut self.dual_square, &mut self.step_square, &mut self.divergence];
+        [loss, residual, residual_square, curvature, staleness, misses].into_iter().chain(of_step)
     }
 
     /// The report at the start of `sums`, and the rest.
     pub(super) fn split(sums: &[f64]) -> (Self, &[f64]) {
         let mut report = Self::default();
-        report.fields().into_iter().zip(sums).for_each(|(field, sum)| *field = *sum);
+        report.fields().zip(sums).for_each(|(field, sum)| *field = *sum);
         (report, &sums[Self::LENGTH..])
     }
 }
@@ -212,7 +191,7 @@ impl Request {
         let shape = Shape { cols: chunk.x.cols(), classes: 1, targets: 1 };
         let observed = Observed { loss: self.family.loss(), y: chunk.y, offsets: chunk.offsets, shape };
         let mut local = Local::new(rows, observed, Some(vec![metric.intercept]));
-        local.move_to(&metric.terms)?;
+        local.move_to(&metric.terms, &[metric.intercept])?;
         local.reweigh();
         Ok(local)
     }
@@ -276,10 +255,7 @@ fn newton(
     slack: f64,
     length: usize,
 ) -> Result<Vec<f64>, Error> {
-    let move_to = |local: &mut Local<'_>, point: &Point| {
-        local.set_intercepts(&[point.intercept]);
-        local.move_to(&point.terms)
-    };
+    let move_to = |local: &mut Local<'_>, point: &Point| local.move_to(&point.terms, &[point.intercept]);
     if let Some([origin, step]) = step {
         if origin != metric {
             move_to(&mut local, origin)?;

@@ -1,90 +1,58 @@
-//! A dense matrix whose columns are contiguous.
+//! The kernels of a dense matrix whose columns are contiguous.
 
 use std::ops::Range;
 
 use aladmm_linop::Threads;
-use aladmm_solver::Limits;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::storage::{Costs, Moments, Storage, Term, UnitColumn, or_zero, parts, run_length};
+use super::storage::{Moments, Term, or_zero, parts, run_length};
 use super::views::{DenseView, Real};
-use super::{compact::Compact, dense_gram, gather::Gather, rough_gram};
 
-pub(crate) struct ByColumns<'a, T: Real> {
-    pub(crate) x: DenseView<'a, T>,
-    pub(crate) threads: Threads,
+pub(super) fn moments<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    [weights, u]: [&[f64]; 2],
+    which: Option<&[usize]>,
+    threads: Threads,
+) -> Moments {
+    let cols = which.map_or(x.cols(), <[_]>::len);
+    let (mut moments, is_even) = (Moments::zeros(cols), weights.iter().all(|weight| *weight == weights[0]));
+    threads.for_each(moments.runs(run_length(threads, cols, cols * u.len())), |(first, out)| {
+        Arch::new().dispatch(Sums { x, shift, weights, is_even, u, which, first, out })
+    });
+    moments
 }
 
-impl<T: Real> Storage for ByColumns<'_, T> {
-    fn anchors(&self, row: usize, _: &[f64]) -> Vec<f64> {
-        (0..self.x.cols()).map(|j| self.x.line(j)[row].wide()).collect()
+pub(super) fn dots<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    u: &[f64],
+    which: Option<&[usize]>,
+    out: &mut [f64],
+    threads: Threads,
+) {
+    if let Some(x) = x.operator.filter(|_| which.is_none() && shift.is_empty()) {
+        return x.apply_adjoint(u, out, threads);
     }
+    let length = run_length(threads, out.len(), out.len() * u.len());
+    threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
+        let (first, out) = (run * length, [&mut [], &mut [], out]);
+        Arch::new().dispatch(Sums { x, shift, weights: u, is_even: true, u, which, first, out })
+    });
+}
 
-    fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64], which: Option<&[usize]>) -> Moments {
-        let (x, cols) = (self.x, which.map_or(self.x.cols(), <[_]>::len));
-        let (mut moments, is_even) =
-            (Moments::zeros(cols), weights.iter().all(|weight| *weight == weights[0]));
-        self.threads.for_each(
-            moments.runs(run_length(self.threads, cols, cols * u.len())),
-            |(first, out)| {
-                Arch::new().dispatch(MomentsOf { x, shift, weights, is_even, u, which, first, out })
-            },
-        );
-        moments
-    }
-
-    fn dots(&self, shift: &[f64], u: &[f64], which: Option<&[usize]>, out: &mut [f64]) {
-        if let Some(x) = self.x.operator.filter(|_| which.is_none() && shift.is_empty()) {
-            return x.apply_adjoint(u, out, self.threads);
-        }
-        let length = run_length(self.threads, out.len(), out.len() * u.len());
-        self.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
-            Arch::new().dispatch(Dots { x: self.x, shift, u, which, first: run * length, out })
-        });
-    }
-
-    fn subtract(&self, shift: &[f64], terms: &[Term], first_row: usize, out: &mut [f64]) {
-        let length = out.len().div_ceil(parts(self.threads, out.len() * terms.len())).max(1);
-        self.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
-            Arch::new().dispatch(Subtract {
-                x: self.x,
-                shift,
-                terms,
-                first_row: first_row + run * length,
-                out,
-            })
-        });
-    }
-
-    fn gram(
-        &self,
-        shift: &[f64],
-        weights: &[f64],
-        columns: &[usize],
-        first: usize,
-        limits: &Limits,
-    ) -> Option<Vec<f64>> {
-        dense_gram::gram(self.x, shift, weights, columns, first, self.threads, limits)
-    }
-
-    fn rough_gram(
-        &self,
-        columns: &[UnitColumn],
-        weights: &[f64],
-        first: usize,
-        limits: &Limits,
-    ) -> Option<Vec<f64>> {
-        rough_gram::gram(self.x, columns, weights, first, self.threads, limits)
-    }
-
-    fn compact(&self, columns: &[UnitColumn], weights: &[f64], copy: &mut Compact) {
-        Gather::new(self.x, weights).compact(columns, copy, self.threads)
-    }
-
-    fn costs(&self, which: Option<&[usize]>) -> Costs {
-        let count = which.map_or(self.x.cols(), <[_]>::len);
-        rough_gram::dense_costs(self.x.rows(), count, count)
-    }
+pub(super) fn subtract<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    terms: &[Term],
+    first_row: usize,
+    out: &mut [f64],
+    threads: Threads,
+) {
+    let length = out.len().div_ceil(parts(threads, out.len() * terms.len())).max(1);
+    threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
+        Arch::new().dispatch(Subtract { x, shift, terms, first_row: first_row + run * length, out })
+    });
 }
 
 /// Columns for each sweep of a vector.
@@ -127,7 +95,8 @@ impl<'a, S: Simd, T: Real> Group<'a, S, T> {
     }
 }
 
-struct MomentsOf<'a, 'x, T: Real> {
+/// The moments of a run of columns, or only their dots if the other two of `out` are empty.
+struct Sums<'a, 'x, T: Real> {
     x: DenseView<'x, T>,
     shift: &'a [f64],
     weights: &'a [f64],
@@ -139,25 +108,27 @@ struct MomentsOf<'a, 'x, T: Real> {
     out: [&'a mut [f64]; 3],
 }
 
-impl<T: Real> WithSimd for MomentsOf<'_, '_, T> {
+impl<T: Real> WithSimd for Sums<'_, '_, T> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         match (self.is_even, self.shift.is_empty()) {
-            (true, true) => self.sum::<S, true, false>(simd),
-            (true, false) => self.sum::<S, true, true>(simd),
-            (false, _) => self.sum::<S, false, true>(simd),
+            _ if self.out[0].is_empty() => self.sum::<S, true, true, 2>(simd),
+            (true, true) => self.sum::<S, true, false, 0>(simd),
+            (true, false) => self.sum::<S, true, true, 0>(simd),
+            (false, _) => self.sum::<S, false, true, 0>(simd),
         }
     }
 }
 
-impl<T: Real> MomentsOf<'_, '_, T> {
+impl<T: Real> Sums<'_, '_, T> {
+    /// The sums before number `FIRST` are never read, so the compiler drops them.
     #[inline(always)]
-    fn sum<S: Simd, const EVEN: bool, const SHIFTED: bool>(self, simd: S) {
+    fn sum<S: Simd, const EVEN: bool, const SHIFTED: bool, const FIRST: usize>(self, simd: S) {
         let scale = if EVEN { self.weights[0] } else { 1.0 };
         let ((weights, weights_tail), (u, u_tail)) = (S::as_simd_f64s(self.weights), S::as_simd_f64s(self.u));
-        let (count, [sums_out, squares_out, dots_out]) = (self.out[0].len(), self.out);
+        let (count, out) = (self.out[2].len(), self.out);
         for start in (0..count).step_by(GROUP) {
             // The last group repeats its last column.
             let places = [0, 1, 2, 3].map(|k| (start + k).min(count - 1));
@@ -175,7 +146,7 @@ impl<T: Real> MomentsOf<'_, '_, T> {
             }
             let mut totals = [[0.0; 3]; GROUP];
             for k in 0..GROUP {
-                for kind in 0..3 {
+                for kind in FIRST..3 {
                     totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]) * [scale, scale, 1.0][kind];
                 }
             }
@@ -185,45 +156,8 @@ impl<T: Real> MomentsOf<'_, '_, T> {
                 }
             }
             for (place, total) in places.into_iter().zip(totals) {
-                [sums_out[place], squares_out[place], dots_out[place]] = total;
+                (FIRST..3).for_each(|kind| out[kind][place] = total[kind]);
             }
-        }
-    }
-}
-
-struct Dots<'a, 'x, T: Real> {
-    x: DenseView<'x, T>,
-    shift: &'a [f64],
-    u: &'a [f64],
-    which: Option<&'a [usize]>,
-    first: usize,
-    out: &'a mut [f64],
-}
-
-impl<T: Real> WithSimd for Dots<'_, '_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let ((u, u_tail), count) = (S::as_simd_f64s(self.u), self.out.len());
-        for start in (0..count).step_by(GROUP) {
-            let places = [0, 1, 2, 3].map(|k| (start + k).min(count - 1));
-            let columns = places.map(|k| self.which.map_or(self.first + k, |which| which[self.first + k]));
-            let group = Group::new(simd, self.x, self.shift, columns, 0..self.u.len());
-            let mut sums = [simd.splat_f64s(0.0); GROUP];
-            for (entries, u) in group.bodies().zip(u) {
-                for k in 0..GROUP {
-                    sums[k] = simd.mul_add_e_f64s(simd.sub_f64s(entries[k], group.splats[k]), *u, sums[k]);
-                }
-            }
-            let mut totals = [0.0; GROUP];
-            for k in 0..GROUP {
-                totals[k] = simd.reduce_sum_f64s(sums[k]);
-            }
-            for (i, u) in u_tail.iter().enumerate() {
-                totals.iter_mut().zip(group.tail(i)).for_each(|(total, t)| *total += t * u);
-            }
-            places.into_iter().zip(totals).for_each(|(place, total)| self.out[place] = total);
         }
     }
 }

@@ -1,48 +1,55 @@
-//! A dense matrix whose rows are contiguous.
+//! The kernels of a dense matrix whose rows are contiguous.
 
 use std::ops::Range;
 
 use aladmm_linop::Threads;
 use aladmm_linop::simd::vectorized;
-use aladmm_solver::Limits;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::storage::{Costs, Moments, Storage, Term, UnitColumn, or_zero, parts, run_length, sum_over};
+use super::cache::prefetch;
+use super::storage::{Moments, Term, or_zero, parts, run_length, sum_over};
 use super::views::{DenseView, Real};
-use super::{cache::prefetch, compact::Compact, dense_gram, gather::Gather, rough_gram};
 
 /// Rows for each sweep of the sums.
 const SWEEP: usize = 4;
+/// The fewest rows that make a thread's own sums worth adding up.
+const LEAST_ROWS: usize = 32;
 
-pub(crate) struct ByRows<'a, T: Real> {
-    pub(crate) x: DenseView<'a, T>,
-    pub(crate) threads: Threads,
-}
-
-impl<T: Real> ByRows<'_, T> {
+impl<T: Real> DenseView<'_, T> {
     /// The rows from `start`, and their factors. Past `end` the first row comes again with the factor zero.
     #[inline(always)]
     fn sweep(&self, start: usize, end: usize, factors: &[f64]) -> ([&[T]; SWEEP], [f64; SWEEP]) {
-        let (mut rows, mut picked) = ([self.x.line(start); SWEEP], [0.0; SWEEP]);
+        let (mut rows, mut picked) = ([self.line(start); SWEEP], [0.0; SWEEP]);
         for k in 0..SWEEP.min(end - start) {
-            (rows[k], picked[k]) = (self.x.line(start + k), factors[start + k]);
+            (rows[k], picked[k]) = (self.line(start + k), factors[start + k]);
         }
         (rows, picked)
     }
 
-    fn sum_over_rows(&self, out: &mut [f64], task: &(dyn Fn(Range<usize>, &mut [f64]) + Sync)) {
-        let rows = self.x.rows();
-        sum_over(rows, parts(self.threads, rows * out.len()).min(rows.div_ceil(32)), out, task)
+    /// Adds up what `task` makes of ranges of rows, where it reads `width` entries of each.
+    fn sum_over_rows(
+        &self,
+        width: usize,
+        threads: Threads,
+        out: &mut [f64],
+        task: &(dyn Fn(Range<usize>, &mut [f64]) + Sync),
+    ) {
+        sum_over(
+            self.rows(),
+            parts(threads, self.rows() * width).min(self.rows().div_ceil(LEAST_ROWS)),
+            out,
+            task,
+        )
     }
 
     /// The rows that a sweep from `start` reads, with the last row again where there are no more.
     #[inline(always)]
     fn lines(&self, start: usize) -> [&[T]; SWEEP] {
-        std::array::from_fn(|k| &self.x.line((start + k).min(self.x.rows() - 1))[..self.x.cols()])
+        std::array::from_fn(|k| &self.line((start + k).min(self.rows() - 1))[..self.cols()])
     }
 
     fn shifts(&self, shift: &[f64]) -> Vec<f64> {
-        if shift.is_empty() { vec![0.0; self.x.cols()] } else { shift.to_vec() }
+        if shift.is_empty() { vec![0.0; self.cols()] } else { shift.to_vec() }
     }
 }
 
@@ -79,145 +86,125 @@ fn add_dots<T: Real>([a, b, c, d]: [&[T]; SWEEP], u: [f64; SWEEP], shift: &[f64]
     }
 }
 
-impl<T: Real> Storage for ByRows<'_, T> {
-    fn anchors(&self, row: usize, _: &[f64]) -> Vec<f64> {
-        self.x.line(row).iter().map(|entry| entry.wide()).collect()
-    }
-
-    fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64], which: Option<&[usize]>) -> Moments {
-        if let Some(which) = which.filter(|which| 4 * which.len() < self.x.cols()) {
-            let mut moments = Moments::zeros(which.len());
-            for (line, (weight, u)) in
-                weights.iter().zip(u).enumerate().map(|(row, pair)| (self.x.line(row), pair))
-            {
-                for (k, entry) in which.iter().map(|&j| line[j].wide() - or_zero(shift, j)).enumerate() {
-                    moments.sums[k] += weight * entry;
-                    moments.squares[k] += weight * entry * entry;
-                    moments.dots[k] += u * entry;
-                }
+pub(super) fn moments<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    [weights, u]: [&[f64]; 2],
+    which: Option<&[usize]>,
+    threads: Threads,
+) -> Moments {
+    if let Some(which) = which.filter(|which| 4 * which.len() < x.cols()) {
+        let mut moments = Moments::zeros(which.len());
+        for (line, (weight, u)) in weights.iter().zip(u).enumerate().map(|(row, pair)| (x.line(row), pair)) {
+            for (k, entry) in which.iter().map(|&j| line[j].wide() - or_zero(shift, j)).enumerate() {
+                moments.sums[k] += weight * entry;
+                moments.squares[k] += weight * entry * entry;
+                moments.dots[k] += u * entry;
             }
-            return moments;
         }
-        let (shift, cols) = (self.shifts(shift), self.x.cols());
-        let mut all = vec![0.0; 3 * cols];
-        self.sum_over_rows(&mut all, &|rows, out| {
-            let (sums, rest) = out.split_at_mut(cols);
-            let (squares, dots) = rest.split_at_mut(cols);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for start in rows.clone().step_by(SWEEP) {
-                        let ((lines, s), (_, u)) =
-                            (self.sweep(start, rows.end, weights), self.sweep(start, rows.end, u));
-                        add_moments(lines, (s, u), &shift, sums, squares, dots);
-                    }
-                },
-            )
-        });
-        Moments::split(all).pick(which)
+        return moments;
     }
+    let (shift, cols) = (x.shifts(shift), x.cols());
+    let mut all = vec![0.0; 3 * cols];
+    x.sum_over_rows(3 * cols, threads, &mut all, &|rows, out| {
+        let (sums, rest) = out.split_at_mut(cols);
+        let (squares, dots) = rest.split_at_mut(cols);
+        vectorized(
+            #[inline(always)]
+            || {
+                for start in rows.clone().step_by(SWEEP) {
+                    let ((lines, s), (_, u)) =
+                        (x.sweep(start, rows.end, weights), x.sweep(start, rows.end, u));
+                    add_moments(lines, (s, u), &shift, sums, squares, dots);
+                }
+            },
+        )
+    });
+    Moments::split(all).pick(which)
+}
 
-    fn dots(&self, shift: &[f64], u: &[f64], which: Option<&[usize]>, out: &mut [f64]) {
-        let shift = self.shifts(shift);
-        self.sum_over_rows(out, &|rows, out| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    for start in rows.clone().step_by(SWEEP) {
-                        let (lines, u) = self.sweep(start, rows.end, u);
-                        match which {
-                            _ if u == [0.0; SWEEP] => {}
-                            None => add_dots(lines, u, &shift, out),
-                            Some(which) => {
-                                let next = self.lines(start + SWEEP);
-                                for (out, &j) in out.iter_mut().zip(which) {
-                                    next.iter().for_each(|line| prefetch(&line[j]));
-                                    *out += (0..SWEEP)
-                                        .map(|k| u[k] * (lines[k][j].wide() - shift[j]))
-                                        .sum::<f64>();
-                                }
+pub(super) fn dots<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    u: &[f64],
+    which: Option<&[usize]>,
+    out: &mut [f64],
+    threads: Threads,
+) {
+    let shift = x.shifts(shift);
+    x.sum_over_rows(out.len(), threads, out, &|rows, out| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for start in rows.clone().step_by(SWEEP) {
+                    let (lines, u) = x.sweep(start, rows.end, u);
+                    match which {
+                        _ if u == [0.0; SWEEP] => {}
+                        None => add_dots(lines, u, &shift, out),
+                        Some(which) => {
+                            let next = x.lines(start + SWEEP);
+                            for (out, &j) in out.iter_mut().zip(which) {
+                                next.iter().for_each(|line| prefetch(&line[j]));
+                                *out +=
+                                    (0..SWEEP).map(|k| u[k] * (lines[k][j].wide() - shift[j])).sum::<f64>();
                             }
                         }
                     }
-                },
-            )
-        });
-    }
-
-    fn subtract(&self, shift: &[f64], terms: &[Term], first_row: usize, out: &mut [f64]) {
-        let mut terms: Vec<_> = terms.iter().map(|&(j, coef)| (j, or_zero(shift, j), coef)).collect();
-        terms.sort_unstable_by_key(|term| term.0);
-        let length = run_length(self.threads, out.len(), 4 * out.len() * terms.len());
-        self.threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
-            for (group, out) in out.chunks_mut(SWEEP).enumerate() {
-                let start = first_row + run * length + group * SWEEP;
-                let (lines, next) = (self.lines(start), self.lines(start + SWEEP));
-                let mut sums = [0.0; SWEEP];
-                for &(j, shift, coef) in &terms {
-                    next.iter().for_each(|line| prefetch(&line[j]));
-                    (0..SWEEP).for_each(|k| sums[k] += (lines[k][j].wide() - shift) * coef);
                 }
-                out.iter_mut().zip(sums).for_each(|(out, sum)| *out -= sum);
+            },
+        )
+    });
+}
+
+pub(super) fn subtract<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    terms: &[Term],
+    first_row: usize,
+    out: &mut [f64],
+    threads: Threads,
+) {
+    let mut terms: Vec<_> = terms.iter().map(|&(j, coef)| (j, or_zero(shift, j), coef)).collect();
+    terms.sort_unstable_by_key(|term| term.0);
+    let length = run_length(threads, out.len(), 4 * out.len() * terms.len());
+    threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
+        for (group, out) in out.chunks_mut(SWEEP).enumerate() {
+            let start = first_row + run * length + group * SWEEP;
+            let (lines, next) = (x.lines(start), x.lines(start + SWEEP));
+            let mut sums = [0.0; SWEEP];
+            for &(j, shift, coef) in &terms {
+                next.iter().for_each(|line| prefetch(&line[j]));
+                (0..SWEEP).for_each(|k| sums[k] += (lines[k][j].wide() - shift) * coef);
             }
-        });
-    }
+            out.iter_mut().zip(sums).for_each(|(out, sum)| *out -= sum);
+        }
+    });
+}
 
-    fn subtract_and_dots(
-        &self,
-        shift: &[f64],
-        terms: &[Term],
-        weights: &[f64],
-        out: &mut [f64],
-    ) -> Option<Vec<f64>> {
-        let (shift, cols) = (self.shifts(shift), self.x.cols());
-        let (mut coef, mut sums, target) = (vec![0.0; cols], vec![0.0; cols + out.len()], &*out);
-        terms.iter().for_each(|&(j, value)| coef[j] = value);
-        let parts = parts(self.threads, cols * out.len()).min(out.len().div_ceil(32));
-        sum_over(out.len(), parts, &mut sums, &|rows, sums| {
-            let (dots, residual) = sums.split_at_mut(cols);
-            let (shift, coef) = (&shift[..], &coef[..]);
-            Arch::new().dispatch(Fused { matrix: self, rows, shift, coef, weights, target, dots, residual })
-        });
-        out.copy_from_slice(&sums[cols..]);
-        sums.truncate(cols);
-        Some(sums)
-    }
-
-    fn gram(
-        &self,
-        shift: &[f64],
-        weights: &[f64],
-        columns: &[usize],
-        first: usize,
-        limits: &Limits,
-    ) -> Option<Vec<f64>> {
-        dense_gram::gram(self.x, shift, weights, columns, first, self.threads, limits)
-    }
-
-    fn rough_gram(
-        &self,
-        columns: &[UnitColumn],
-        weights: &[f64],
-        first: usize,
-        limits: &Limits,
-    ) -> Option<Vec<f64>> {
-        rough_gram::gram(self.x, columns, weights, first, self.threads, limits)
-    }
-
-    fn compact(&self, columns: &[UnitColumn], weights: &[f64], copy: &mut Compact) {
-        Gather::new(self.x, weights).compact(columns, copy, self.threads)
-    }
-
-    fn costs(&self, which: Option<&[usize]>) -> Costs {
-        let count = which.map_or(self.x.cols(), <[_]>::len);
-        // One entry of a row costs a whole cache line.
-        rough_gram::dense_costs(self.x.rows(), count, self.x.cols().min(8 * count))
-    }
+pub(super) fn subtract_and_dots<T: Real>(
+    x: DenseView<'_, T>,
+    shift: &[f64],
+    terms: &[Term],
+    weights: &[f64],
+    out: &mut [f64],
+    threads: Threads,
+) -> Vec<f64> {
+    let (shift, cols) = (x.shifts(shift), x.cols());
+    let (mut coef, mut sums, target) = (vec![0.0; cols], vec![0.0; cols + out.len()], &*out);
+    terms.iter().for_each(|&(j, value)| coef[j] = value);
+    x.sum_over_rows(cols, threads, &mut sums, &|rows, sums| {
+        let (dots, residual) = sums.split_at_mut(cols);
+        let (shift, coef) = (&shift[..], &coef[..]);
+        Arch::new().dispatch(Fused { x, rows, shift, coef, weights, target, dots, residual })
+    });
+    out.copy_from_slice(&sums[cols..]);
+    sums.truncate(cols);
+    sums
 }
 
 /// Each row gives its residual, and while it is in the cache its share of the inner products.
 struct Fused<'a, 'x, T: Real> {
-    matrix: &'a ByRows<'x, T>,
+    x: DenseView<'x, T>,
     rows: Range<usize>,
     shift: &'a [f64],
     coef: &'a [f64],
@@ -234,7 +221,7 @@ impl<T: Real> WithSimd for Fused<'_, '_, T> {
     fn with_simd<S: Simd>(self, simd: S) {
         let ((shifts, tail), (coefs, _)) = (S::as_simd_f64s(self.shift), S::as_simd_f64s(self.coef));
         for start in self.rows.clone().step_by(SWEEP) {
-            let (lines, mut u) = self.matrix.sweep(start, self.rows.end, self.weights);
+            let (lines, mut u) = self.x.sweep(start, self.rows.end, self.weights);
             if u == [0.0; SWEEP] {
                 continue;
             }

@@ -11,6 +11,12 @@ use super::cache::Aligned;
 use super::quantized::{Blank, Store, padded};
 use crate::marks::retain_marked;
 
+/// How many columns are compared to tell whether they are alike, and by what factor they must then beat chance.
+const SAMPLE: usize = 32;
+const ALIKE: f64 = 10.0;
+/// Up to this many entries, a wrong guess at a branch costs more than adding zeros.
+const SHORT: usize = 16;
+
 /// Columns of unit length, weighted. The dense ones are centred; the sparse ones carry their mean.
 #[derive(Default)]
 pub(crate) struct Compact {
@@ -89,13 +95,13 @@ impl Compact {
 
     /// Whether the first few dense columns are far more alike than chance would make them.
     pub(crate) fn is_coherent(&self, rows: usize) -> bool {
-        let (order, mut squares): (Vec<u32>, _) = ((0..self.dense.len().min(32) as u32).collect(), 0.0);
+        let (order, mut squares): (Vec<u32>, _) = ((0..self.dense.len().min(SAMPLE) as u32).collect(), 0.0);
         // Each meets the sum of those before it, which by chance gives 1 / rows for each.
         self.sweep(&order, &mut Image::zeros(rows), |k, inner| {
             squares += inner * inner / k.max(1) as f64;
             1.0
         });
-        squares * rows as f64 > 10.0 * order.len() as f64
+        squares * rows as f64 > ALIKE * order.len() as f64
     }
 
     #[inline(always)]
@@ -145,8 +151,7 @@ impl Compact {
             for k in order.iter().map(|&k| k as usize) {
                 let (column, mean) = self.sparse_column(k);
                 let change = step(k, f64::from(sparse_dot(column, rows)) - mean * image_mean);
-                // For a short column, a wrong guess at this branch costs more than adding zeros.
-                if column.len() <= 16 || change != 0.0 {
+                if column.len() <= SHORT || change != 0.0 {
                     column.iter().for_each(|&(i, value)| rows[i as usize] += change as f32 * value);
                     image_mean += change * mean;
                 }

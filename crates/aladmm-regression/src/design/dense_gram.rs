@@ -3,15 +3,16 @@
 //! A working set mostly gains a few columns at a time, where a general matrix product would spend its time copying
 //! the blocks once more.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use aladmm_linop::simd::vectorized;
-use aladmm_linop::{Layout, Threads};
+use aladmm_linop::Threads;
 use aladmm_solver::Limits;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::cache::{Aligned, prefetch};
-use super::storage::{mirror, or_zero, parts, sum_over};
+use super::cache::Aligned;
+use super::gather::{self, Gather};
+use super::storage::{UnitColumn, mirror, parts, sum_over};
 use super::views::{DenseView, Real};
 
 /// Not a power of two, so that the columns of a buffer do not compete for the same places in the cache.
@@ -23,36 +24,32 @@ const GROUP: usize = 48;
 const PANEL: usize = 384;
 
 struct Job<'a, 'x, T: Real> {
-    x: DenseView<'x, T>,
-    shift: &'a [f64],
-    weights: &'a [f64],
-    columns: &'a [usize],
+    gather: Gather<'x, T>,
+    columns: &'a [UnitColumn],
     limits: &'a Limits<'a>,
     stopped: AtomicBool,
 }
 
 pub(crate) fn gram<T: Real>(
     x: DenseView<'_, T>,
-    shift: &[f64],
+    columns: &[UnitColumn],
     weights: &[f64],
-    columns: &[usize],
     first: usize,
     threads: Threads,
     limits: &Limits,
 ) -> Option<Vec<f64>> {
     let (count, fresh) = (columns.len(), columns.len() - first);
-    let job = Job { x, shift, weights, columns, limits, stopped: AtomicBool::new(false) };
     // Rows without weight, such as those that a fold holds out, cost nothing.
-    let live: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] != 0.0).collect();
-    let mut out = vec![0.0; count * fresh];
+    let job = Job { gather: Gather::new(x, weights, true), columns, limits, stopped: AtomicBool::new(false) };
+    let (live, mut out) = (job.gather.rows.len(), vec![0.0; count * fresh]);
     if fresh <= PANEL {
-        let parts = parts(threads, live.len() * count * (1 + fresh / 16)).min(live.len().div_ceil(64).max(1));
-        sum_over(live.len(), parts, &mut out, &|rows, out| job.add_panel(&live[rows], first, out));
+        let parts = parts(threads, live * count * (1 + fresh / 16)).min(live.div_ceil(64).max(1));
+        sum_over(live, parts, &mut out, &|rows, out| job.add_panel(rows, first, out));
     } else {
         let width = (fresh / (4 * threads.count())).clamp(GROUP, PANEL).next_multiple_of(GROUP);
         // The last panel is the most work, so it goes first.
         threads.for_each(out.chunks_mut(width * count).enumerate().rev(), |(panel, out)| {
-            job.add_panel(&live, first + panel * width, out)
+            job.add_panel(0..live, first + panel * width, out)
         });
     }
     mirror(&mut out, count, first);
@@ -61,21 +58,20 @@ pub(crate) fn gram<T: Real>(
 
 impl<T: Real> Job<'_, '_, T> {
     /// Adds the products of these rows to `out`, which holds some columns from `first` on, down to the diagonal.
-    fn add_panel(&self, rows: &[usize], first: usize, out: &mut [f64]) {
+    fn add_panel(&self, rows: Range<usize>, first: usize, out: &mut [f64]) {
         let count = self.columns.len();
         let (earlier, own) = self.columns[..first + out.len() / count].split_at(first);
-        let length = rows.len().min(BLOCK_ROWS).next_multiple_of(8);
+        let length = rows.len().min(BLOCK_ROWS).next_multiple_of(gather::TILE);
         let mut panel = Aligned::zeros((own.len() + TILE[1]) * length);
         let mut group = Aligned::zeros((first.min(GROUP) + TILE[0]) * length);
-        for rows in rows.chunks(BLOCK_ROWS) {
+        for rows in rows.clone().step_by(BLOCK_ROWS).map(|start| start..rows.end.min(start + BLOCK_ROWS)) {
             if self.limits.halted().is_some() {
                 return self.stopped.store(true, Relaxed);
             }
-            let roots: Vec<f64> = rows.iter().map(|&i| self.weights[i].sqrt()).collect();
-            let length = rows.len().next_multiple_of(8);
-            self.pack(rows, &roots, own, &mut panel);
+            let length = rows.len().next_multiple_of(gather::TILE);
+            self.gather.write(own, rows.clone(), &mut panel, length);
             for (start, columns) in (0..).step_by(GROUP).zip(earlier.chunks(GROUP)) {
-                self.pack(rows, &roots, columns, &mut group);
+                self.gather.write(columns, rows.clone(), &mut group, length);
                 let (left, right) = ((&group[..], columns.len()), (&panel[..], own.len()));
                 let out = &mut out[start..];
                 Arch::new().dispatch(Products { left, right, is_diagonal: false, length, count, out });
@@ -86,49 +82,6 @@ impl<T: Real> Job<'_, '_, T> {
                 Arch::new().dispatch(Products { left, right, is_diagonal: true, length, count, out });
             }
         }
-    }
-
-    /// Writes the columns end to end, each padded with zeros to a whole number of cache lines.
-    fn pack(&self, rows: &[usize], roots: &[f64], columns: &[usize], buffer: &mut [f64]) {
-        let (x, length) = (self.x, rows.len().next_multiple_of(8));
-        let buffer = &mut buffer[..length * columns.len()];
-        buffer.chunks_mut(length).for_each(|out| out[length - 8..].fill(0.0));
-        let is_run = rows[rows.len() - 1] - rows[0] < rows.len();
-        vectorized(
-            #[inline(always)]
-            || {
-                if x.layout() == Layout::RowMajor {
-                    let forms: Vec<_> = columns.iter().map(|&j| (j, or_zero(self.shift, j))).collect();
-                    for start in (0..length).step_by(8) {
-                        let (mut lines, mut own, mut fetched) = ([&[][..]; 16], [0.0; 8], usize::MAX);
-                        for k in 0..16 {
-                            lines[k] = &x.line(rows[(start + k).min(rows.len() - 1)])[..x.cols()];
-                        }
-                        (0..8).for_each(|k| own[k] = or_zero(roots, start + k));
-                        for (place, &(j, shift)) in forms.iter().enumerate() {
-                            if std::mem::replace(&mut fetched, j / 8) != j / 8 {
-                                lines[8..].iter().for_each(|line| prefetch(&line[j]));
-                            }
-                            let mut tile = [0.0; 8];
-                            for k in 0..8 {
-                                tile[k] = (lines[k][j].wide() - shift) * own[k];
-                            }
-                            buffer[place * length + start..][..8].copy_from_slice(&tile);
-                        }
-                    }
-                    return;
-                }
-                for (out, &j) in buffer.chunks_mut(length).zip(columns) {
-                    let (line, shift, out) = (x.line(j), or_zero(self.shift, j), out.iter_mut().zip(roots));
-                    if is_run {
-                        out.zip(&line[rows[0]..])
-                            .for_each(|((out, root), x)| *out = (x.wide() - shift) * root);
-                    } else {
-                        out.zip(rows).for_each(|((out, root), &i)| *out = (line[i].wide() - shift) * root);
-                    }
-                }
-            },
-        )
     }
 }
 

@@ -2,9 +2,10 @@
 
 use aladmm_linop::{Indices, Layout, Matrix, Operator, Sparse, Threads};
 
+use super::dense::DenseStorage;
+use super::sparse;
 use super::storage::Storage;
 use super::views::{DenseView, Real, Shape, SparseView};
-use super::{by_columns::ByColumns, by_rows::ByRows, sparse};
 use crate::error::{Error, require};
 
 /// The matrix of a fit, with a row for each sample: any [`Matrix`], or borrowed single-precision numbers.
@@ -93,10 +94,10 @@ impl<'a> Features<'a> {
 
     pub(crate) fn storage(&self, threads: Threads) -> Box<dyn Storage + '_> {
         match self.0 {
-            Stored::Double(Matrix::Dense(ref x)) => dense(DenseView::of(x), threads),
+            Stored::Double(Matrix::Dense(ref x)) => Box::new(DenseStorage(DenseView::of(x), threads)),
             Stored::Double(Matrix::Sparse(ref x)) => sparse::of(SparseView::of(x), threads),
             Stored::Single(shape, values, None) => {
-                dense(DenseView::<f32> { shape, lines: values, operator: None }, threads)
+                Box::new(DenseStorage(DenseView::<f32> { shape, lines: values, operator: None }, threads))
             }
             Stored::Single(shape, values, Some([ref offsets, ref indices])) => {
                 sparse::of(SparseView { shape, offsets, indices, values, operator: None }, threads)
@@ -160,12 +161,5 @@ impl<'a> Features<'a> {
             None => (position / length, position % length),
         });
         Some((row, column, values[position].wide()))
-    }
-}
-
-fn dense<T: Real>(x: DenseView<'_, T>, threads: Threads) -> Box<dyn Storage + '_> {
-    match x.layout() {
-        Layout::ColumnMajor => Box::new(ByColumns { x, threads }),
-        Layout::RowMajor => Box::new(ByRows { x, threads }),
     }
 }

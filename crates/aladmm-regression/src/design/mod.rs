@@ -4,6 +4,7 @@ mod by_columns;
 mod by_rows;
 mod cache;
 mod compact;
+mod dense;
 mod dense_gram;
 mod features;
 mod gather;

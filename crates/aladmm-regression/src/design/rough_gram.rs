@@ -11,9 +11,10 @@ use aladmm_solver::Limits;
 
 use super::cache::Aligned;
 use super::gather::Gather;
-use super::storage::{Costs, UnitColumn, mirror, parts, sum_over};
+use super::storage::{UnitColumn, mirror, parts, sum_over};
 use super::views::{DenseView, Real};
 
+/// Few enough for a tile to stay in the first-level cache.
 const BLOCK_ROWS: usize = 512;
 /// The length of a block of a column. Its entries then fit in 16 bits, and its inner products in 32.
 const LENGTH: f32 = 32_700.0;
@@ -23,22 +24,11 @@ const TILE: [usize; 2] = [4, 2];
 const GROUP: usize = 32;
 
 /// Whether this processor has the instructions that make it worth while.
-fn is_fast() -> bool {
+pub(super) fn is_fast() -> bool {
     #[cfg(target_arch = "x86_64")]
     return is_x86_feature_detected!("avx2");
     #[cfg(not(target_arch = "x86_64"))]
     false
-}
-
-/// The costs of `count` dense columns, when reading them brings in `read_count`.
-pub(super) fn dense_costs(rows: usize, count: usize, read_count: usize) -> Costs {
-    let (rows, count) = (rows as f64, count as f64);
-    Costs {
-        read: (0.12 * rows + 3.0) * read_count as f64,
-        gram: rows * count * (0.6 + count / 65.0),
-        rough_gram: if is_fast() { rows * count * (0.6 + count / 220.0) } else { f64::INFINITY },
-        sweep: count * (30.0 + 0.1 * rows),
-    }
 }
 
 /// The inner products of the columns with those from `first` on, column-major, unless `limits` stops it.
@@ -50,7 +40,7 @@ pub(crate) fn gram<T: Real>(
     threads: Threads,
     limits: &Limits,
 ) -> Option<Vec<f64>> {
-    let (gather, blocks) = (Gather::new(x, weights), x.rows().div_ceil(BLOCK_ROWS));
+    let (gather, blocks) = (Gather::new(x, weights, false), x.rows().div_ceil(BLOCK_ROWS));
     let (count, fresh) = (columns.len(), columns.len() - first);
     let (mut out, stopped) = (vec![0.0; count * fresh], AtomicBool::new(false));
     // Each thread has a result of its own, which must stay small beside the data.

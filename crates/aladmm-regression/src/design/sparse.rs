@@ -16,6 +16,8 @@ use super::{cache::prefetch, compact::Compact};
 const ABSENT: u32 = u32::MAX;
 /// How many lines ahead of the one being read to ask for.
 const AHEAD: usize = 8;
+/// The most entries of a Gram matrix of which each thread may have a copy.
+const SMALL_GRAM: usize = 1 << 19;
 
 pub(crate) fn of<T: Real>(x: SparseView<'_, T>, threads: Threads) -> Box<dyn Storage + '_> {
     match (x.shape.layout, x.indices) {
@@ -112,7 +114,7 @@ impl<'a, I: Index, T: Real> Lines<'a, I, T> {
         visit_rows: &(dyn Fn(Range<usize>, RowVisitor<'_>) + Sync),
     ) -> Option<Vec<f64>> {
         let (mut out, stopped) = (vec![0.0; count * (count - first)], AtomicBool::new(false));
-        let parts = if out.len() <= 1 << 19 { parts(self.threads, 8 * entries) } else { 1 };
+        let parts = if out.len() <= SMALL_GRAM { parts(self.threads, 8 * entries) } else { 1 };
         let (weights, largest) = relative(weights);
         let block = weights.len().div_ceil(1 + entries / (32 * count).max(1 << 15));
         sum_over(weights.len(), parts, &mut out, &|rows, out| {
@@ -155,6 +157,20 @@ impl<'a, I: Index, T: Real> Lines<'a, I, T> {
 fn relative(weights: &[f64]) -> (Vec<f64>, f64) {
     let largest = weights.iter().copied().fold(f64::MIN_POSITIVE, larger);
     (weights.iter().map(|weight| weight / largest).collect(), largest)
+}
+
+/// Sorts what `entries` lists by a key below `count`, and hands each key with its entries to `visit`, in order.
+fn by_keys<V: Copy + Default, E: Iterator<Item = (usize, V)>>(
+    count: usize,
+    entries: impl Fn() -> E,
+    mut visit: impl FnMut(usize, &[V]),
+) {
+    let mut ends = vec![0; count + 1];
+    entries().for_each(|(key, _)| ends[key + 1] += 1);
+    (0..count).for_each(|key| ends[key + 1] += ends[key]);
+    let mut sorted = vec![V::default(); ends[count]];
+    entries().for_each(|(key, entry)| (sorted[ends[key]], ends[key]) = (entry, ends[key] + 1));
+    (0..count).for_each(|key| visit(key, &sorted[if key == 0 { 0 } else { ends[key - 1] }..ends[key]]));
 }
 
 struct Csc<'a, I, T>(Lines<'a, I, T>);
@@ -240,32 +256,17 @@ impl<I: Index, T: Real> Storage for Csc<'_, I, T> {
         limits: &Limits,
     ) -> Option<Vec<f64>> {
         let lines = &self.0;
-        lines.gram(
-            weights,
-            (columns.len(), first, self.entry_count(Some(columns))),
-            limits,
-            &|rows, visit| {
-                let spans: Vec<_> = columns.iter().map(|&j| lines.clipped(j, &rows)).collect();
-                let mut ends = vec![0; rows.len() + 1];
-                for span in &spans {
-                    lines.indices[span.clone()].iter().for_each(|i| ends[i.get() - rows.start + 1] += 1);
-                }
-                (0..rows.len()).for_each(|i| ends[i + 1] += ends[i]);
-                let mut entries = vec![(0, 0.0); ends[rows.len()]];
-                for (place, span) in spans.into_iter().enumerate() {
-                    let shift = or_zero(shift, columns[place]);
-                    for (i, value) in lines.entries(span) {
-                        let end = &mut ends[i - rows.start];
-                        entries[*end] = (place as u32, value - shift);
-                        *end += 1;
-                    }
-                }
-                let mut start = 0;
-                for (i, end) in rows.zip(ends) {
-                    visit(i, &entries[std::mem::replace(&mut start, end)..end]);
-                }
-            },
-        )
+        let sizes = (columns.len(), first, self.entry_count(Some(columns)));
+        lines.gram(weights, sizes, limits, &|rows, visit| {
+            let spans: Vec<_> = columns.iter().map(|&j| lines.clipped(j, &rows)).collect();
+            let column = |place: usize| {
+                let (start, shift) = (rows.start, or_zero(shift, columns[place]));
+                lines
+                    .entries(spans[place].clone())
+                    .map(move |(i, value)| (i - start, (place as u32, value - shift)))
+            };
+            by_keys(rows.len(), || (0..columns.len()).flat_map(column), |i, row| visit(rows.start + i, row))
+        })
     }
 
     fn compact(&self, columns: &[UnitColumn], weights: &[f64], copy: &mut Compact) {
@@ -427,27 +428,18 @@ impl<I: Index, T: Real> Storage for Csr<'_, I, T> {
     fn compact(&self, columns: &[UnitColumn], weights: &[f64], copy: &mut Compact) {
         let (lines, places) = (&self.0, self.places(columns.iter().map(|column| column.index)));
         let mut entries = Vec::new();
-        let mut ends = vec![0; columns.len() + 1];
         for (i, weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
             for (j, value) in lines.line(i).filter(|entry| places[entry.0] != ABSENT) {
                 let column = &columns[places[j] as usize];
                 let unit = (value - column.shift) * weight.sqrt() / column.norm;
                 entries.push((places[j], (i as u32, unit as f32)));
-                ends[places[j] as usize + 1] += 1;
             }
         }
-        (0..columns.len()).for_each(|place| ends[place + 1] += ends[place]);
-        let mut sorted = vec![(0, 0.0); entries.len()];
-        for (place, entry) in entries {
-            sorted[ends[place as usize]] = entry;
-            ends[place as usize] += 1;
-        }
-        copy.reserve_sparse(columns.len(), sorted.len());
-        let mut start = 0;
-        for (unit, end) in columns.iter().zip(ends) {
-            let column = &sorted[std::mem::replace(&mut start, end)..end];
-            copy.push_sparse(column.iter().copied(), unit.offset / unit.norm);
-        }
+        copy.reserve_sparse(columns.len(), entries.len());
+        let listed = || entries.iter().map(|&(place, entry)| (place as usize, entry));
+        by_keys(columns.len(), listed, |k, own| {
+            copy.push_sparse(own.iter().copied(), columns[k].offset / columns[k].norm)
+        })
     }
 
     fn costs(&self, which: Option<&[usize]>) -> Costs {

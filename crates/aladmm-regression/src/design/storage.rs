@@ -50,6 +50,13 @@ pub(crate) struct Costs {
     pub(crate) sweep: f64,
 }
 
+impl Costs {
+    /// Whether the rows lie elsewhere, so that there is no copy to sweep over.
+    pub(crate) fn is_remote(&self) -> bool {
+        self.sweep.is_infinite()
+    }
+}
+
 pub(crate) trait Storage: Sync {
     /// The entry at `row` of each column that is stored wherever `weights` is not zero, and zero for the others.
     fn anchors(&self, row: usize, weights: &[f64]) -> Vec<f64>;

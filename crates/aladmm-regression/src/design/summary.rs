@@ -36,6 +36,13 @@ pub(crate) struct Totals {
     pub(crate) cancellation: f64,
 }
 
+impl Totals {
+    /// The relative rounding of a sum over the rows.
+    pub(crate) fn rounding(&self) -> f64 {
+        f64::EPSILON * (16.0 + (self.rows as f64).sqrt()) * self.cancellation.sqrt()
+    }
+}
+
 /// Sums of squares below this have lost digits to underflow.
 const LEAST_SQUARES: f64 = 1e-290;
 

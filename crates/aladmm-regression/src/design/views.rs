@@ -12,6 +12,8 @@ pub(crate) trait Real: Copy + Send + Sync + 'static {
 
     fn wide(self) -> f64;
 
+    fn narrow(value: f64) -> Self;
+
     /// The entries that fill whole registers.
     fn registers<S: Simd>(line: &[Self]) -> impl Iterator<Item = S::f64s>;
 }
@@ -27,6 +29,11 @@ impl Real for f64 {
     #[inline(always)]
     fn wide(self) -> f64 {
         self
+    }
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value
     }
 
     #[inline(always)]
@@ -46,6 +53,11 @@ impl Real for f32 {
     #[inline(always)]
     fn wide(self) -> f64 {
         self.into()
+    }
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value as f32
     }
 
     #[inline(always)]

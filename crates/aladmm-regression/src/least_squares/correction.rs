@@ -17,6 +17,10 @@ use crate::subproblem::{Gram, LEAST_SHIFT};
 
 /// Each step finds about one flat direction.
 const MOST_STEPS: usize = 24;
+/// A member at zero is corrected if its slack is within this many times the largest violation, which may use it up.
+const NEAR: f64 = 100.0;
+/// The share of the allowed gap that a step must gain to be worth a round.
+const LEAST_GAIN: f64 = 0.01;
 
 #[derive(Default)]
 pub(crate) struct Correction {
@@ -58,7 +62,7 @@ impl<'a> Corrector<'a> {
         violation: f64,
     ) -> Result<Option<Correction>, Error> {
         let problem = &point.set.problem;
-        let margin = (100.0 * violation).max(1e-12 * point.squares.sqrt());
+        let margin = (NEAR * violation).max(1e-12 * point.squares.sqrt());
         let is_chosen = |k: usize| {
             (whole_support || problem.l1[k] + problem.l2[k] == 0.0)
                 && (problem.values[k] != 0.0 || problem.violation(k) >= -margin)
@@ -72,9 +76,7 @@ impl<'a> Corrector<'a> {
         let excess = |&k: &usize| if problem.violation(k) > 0.0 { problem.slope(k) } else { 0.0 };
         let violations: Vec<f64> = places.iter().map(excess).collect();
         // A violation this small vanishes if the columns change in their last digits.
-        let rounding = f64::EPSILON
-            * (16.0 + (point.totals.rows as f64).sqrt())
-            * (point.totals.cancellation * point.squares * places.len() as f64).sqrt();
+        let rounding = point.totals.rounding() * (point.squares * places.len() as f64).sqrt();
         if !Gram::fits(places.len(), &self.settings) {
             return Ok((norm(&violations) <= rounding).then_some(Correction { exact, length: 0.0 }));
         }
@@ -141,7 +143,7 @@ impl<'a> Corrector<'a> {
         };
         let reaches: Vec<f64> = step.iter().map(reach).collect();
         let length = reaches.iter().copied().fold(1.0, f64::min);
-        if step.is_empty() || !(length * self.gain > 0.01 * allowed) {
+        if step.is_empty() || !(length * self.gain > LEAST_GAIN * allowed) {
             return Ok(false);
         }
         for (&(k, change), reach) in step.iter().zip(reaches) {

@@ -7,11 +7,11 @@ use aladmm_solver::Status;
 
 use super::correction::{Correction, Corrector};
 use super::iterate::Iterate;
+use super::pool::{Violators, conjugate};
 use crate::design::Totals;
 use crate::error::Error;
 use crate::fit::Fit;
 use crate::rounding::Rounding;
-use crate::working_set::{Violators, conjugate};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Certificate {

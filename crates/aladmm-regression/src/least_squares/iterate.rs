@@ -2,14 +2,17 @@
 
 use aladmm_linop::vector::dot;
 
+use super::pool::Pool;
 use super::source::Source;
+use super::working_set::WorkingSet;
 use crate::design::{Summary, Term, Totals};
 use crate::error::Error;
 use crate::penalty::ElasticNet;
-use crate::working_set::{Pool, WorkingSet};
 
 /// The share of the tolerance that the rounding of a Gram matrix may take when it stands in for the rows.
 const GRAM_SHARE: f64 = 0.01;
+/// Reading some columns gives way to a whole pass at this share of its cost, since that also clears the drift.
+const MOST_READ: f64 = 0.5;
 
 pub(crate) struct Iterate<'a> {
     pub(super) source: Box<dyn Source + 'a>,
@@ -92,30 +95,17 @@ impl<'a> Iterate<'a> {
     /// Brings the residual and the correlations up to the working set's values.
     pub(crate) fn evaluate(&mut self) -> Result<(), Error> {
         let members = self.source.costs(Some(&self.set.columns)).read;
-        self.move_residual(2.0 * members >= self.source.costs(None).read)?;
+        let wants_all = members >= MOST_READ * self.source.costs(None).read;
+        let (squares, distance) = self.source.move_to(&self.set.terms(), wants_all)?;
+        (self.squares, self.drift, self.gram_error) = (squares, self.drift + distance, 0.0);
         if !self.refresh_suspects() {
             self.correlate_all();
         } else {
-            self.correlate_members();
+            let WorkingSet { pool, columns, problem, .. } = &mut self.set;
+            self.source.correlate(Some(columns), &mut problem.correlations);
+            problem.correlations.iter_mut().zip(columns).for_each(|(c, j)| *c /= pool.norms[*j]);
         }
         Ok(())
-    }
-
-    /// Does so for the working set alone.
-    pub(crate) fn evaluate_members(&mut self) -> Result<(), Error> {
-        self.move_residual(false).map(|()| self.correlate_members())
-    }
-
-    fn move_residual(&mut self, wants_all: bool) -> Result<(), Error> {
-        let (squares, distance) = self.source.move_to(&self.set.terms(), wants_all)?;
-        (self.squares, self.drift, self.gram_error) = (squares, self.drift + distance, 0.0);
-        Ok(())
-    }
-
-    fn correlate_members(&mut self) {
-        let WorkingSet { pool, columns, problem, .. } = &mut self.set;
-        self.source.correlate(Some(columns), &mut problem.correlations);
-        problem.correlations.iter_mut().zip(columns).for_each(|(c, j)| *c /= pool.norms[*j]);
     }
 
     pub(crate) fn correlate_all(&mut self) {
@@ -136,7 +126,7 @@ impl<'a> Iterate<'a> {
             return false;
         }
         let cost = |columns: &[usize]| self.source.costs(Some(columns)).read;
-        let budget = 0.5 * self.source.costs(None).read - cost(&self.set.columns);
+        let budget = MOST_READ * self.source.costs(None).read - cost(&self.set.columns);
         let most = budget / cost(&[0]).max(self.source.costs(None).read / self.cols() as f64);
         if !(most >= 1.0) {
             return false;

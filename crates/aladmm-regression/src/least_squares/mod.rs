@@ -5,9 +5,11 @@ mod fold_grams;
 mod gap;
 mod iterate;
 mod named;
+mod pool;
 mod rounds;
 mod source;
 mod strategy;
+mod working_set;
 
 pub(crate) use fold_grams::FoldGrams;
 pub(crate) use iterate::Iterate;

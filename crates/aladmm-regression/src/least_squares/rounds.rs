@@ -10,14 +10,14 @@ use super::strategy::Strategy;
 use crate::design::Term;
 use crate::error::Error;
 use crate::fit::Fit;
-use crate::path::PathSolver;
+use crate::path::{LEAST_STAGE, NULL_TOL, PathSolver, STAGE_TOL};
 use crate::progress::{Gains, report};
 
-/// The gap to which the stages on the way to a small α are solved, and the ratio of one to the next.
-const STAGE_TOL: f64 = 0.1;
+/// The ratio of one stage on the way to a small α to the next. One within this factor of α is left out.
 const STAGE_RATIO: f64 = 0.1;
-/// The gap to which the unpenalised columns are fitted, so that `alpha_max` has all its digits.
-const NULL_TOL: f64 = 1e-20;
+const NEAR_STAGE: f64 = 3.0;
+/// A rough Gram matrix that leaves this share of the violation is too rough.
+const TOO_ROUGH: f64 = 0.1;
 
 pub(crate) struct LeastSquares<'a> {
     pub(super) point: Iterate<'a>,
@@ -90,7 +90,7 @@ impl<'a> LeastSquares<'a> {
             }
             let set = &self.point.set;
             self.strategy.needs_digits |=
-                set.in_gram(true) > 0 && set.problem.largest_violation() > 0.1 * violation;
+                set.held.in_gram(true) > 0 && set.problem.largest_violation() > TOO_ROUGH * violation;
         }
     }
 }
@@ -114,12 +114,12 @@ impl PathSolver for LeastSquares<'_> {
     fn solve(&mut self, alpha: f64, remaining: usize) -> Result<Fit, Error> {
         let _span = tracing::debug_span!("lasso", alpha).entered();
         self.strategy.remaining = remaining;
-        // A leap to a tiny α fills the support with columns that must then leave one by one, so it goes in stages.
+        // The wider the data, the sooner the support nears the rows in number. On tall data it never does.
         let (rows, cols, most) = (self.point.totals.live_rows, self.point.cols(), self.settings.max_iter);
         let (mut stage, mut round) = (if cols >= 4 * rows { 1e-2 } else { 1e-3 } * self.alpha_max, 0);
         let has_stages = rows < 2 * cols && self.point.penalty().l1_ratio > 0.0 && alpha > 0.0;
-        while has_stages && stage > (3.0 * alpha).max(1e-12 * self.alpha_max) {
-            if 3.0 * stage < self.reached {
+        while has_stages && stage > (NEAR_STAGE * alpha).max(LEAST_STAGE * self.alpha_max) {
+            if NEAR_STAGE * stage < self.reached {
                 round = self.rounds(stage, STAGE_TOL, round..most)?.iterations;
             }
             stage *= STAGE_RATIO;

@@ -16,6 +16,13 @@ const LEAST_CURVATURE: f64 = 1e-8;
 /// The largest factor of a coupling. Beyond it a class's own part cancels from the row's sum with too few digits left.
 const LARGEST_FACTOR: f64 = 1e4;
 
+/// Adds each output's constant to its run of rows.
+pub(super) fn add_constants(constants: &[f64], out: &mut [f64]) {
+    for (out, constant) in out.chunks_mut(out.len() / constants.len()).zip(constants) {
+        out.iter_mut().for_each(|entry| *entry += constant);
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Curvature {
     rows: usize,

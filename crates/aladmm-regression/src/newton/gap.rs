@@ -3,9 +3,9 @@
 //! It is the sum of a Fenchel–Young gap for the loss and one for each block. None is negative, so nothing large cancels.
 //! A correlation may be off by its own rounding, which is what lets a block without a penalty be certified at all.
 
+use super::iterate::Iterate;
 use super::members::Members;
 use super::source::Source;
-use crate::design::Totals;
 use crate::penalty::Strength;
 
 pub(super) struct Gap<'a> {
@@ -18,23 +18,13 @@ pub(super) struct Gap<'a> {
     slack: Vec<f64>,
 }
 
-/// The relative rounding of a sum over the rows.
-pub(crate) fn rounding_of_sums(totals: &Totals) -> f64 {
-    f64::EPSILON * (16.0 + (totals.rows as f64).sqrt()) * totals.cancellation.sqrt()
-}
-
 impl<'a> Gap<'a> {
-    /// `correlations` are those of θ with the members, and `norms` the lengths of all columns.
-    pub(super) fn new(
-        source: &'a dyn Source,
-        members: &'a Members,
-        strength: Strength,
-        correlations: &'a [f64],
-        (norms, totals): (&[f64], &Totals),
-    ) -> Self {
-        let unit_slack = rounding_of_sums(totals) * source.dual().length;
+    /// `correlations` are those of θ with the members.
+    pub(super) fn new(point: &'a Iterate<'_, impl Source>, correlations: &'a [f64]) -> Self {
+        let Iterate { source, members, norms, totals, .. } = point;
+        let unit_slack = totals.rounding() * source.dual().length;
         let slack = members.indices().map(|index| unit_slack * norms[index % members.shape.cols]).collect();
-        Self { source, members, strength, correlations, unit_slack, slack }
+        Self { source, members, strength: point.strength(), correlations, unit_slack, slack }
     }
 
     /// The gap, where the blocks outside allow at most this multiple. It may stop looking once it has one within `enough`.

@@ -7,7 +7,7 @@ use aladmm_linop::passes::totals;
 use aladmm_linop::vector::{axpy, dot, largest, sum};
 use aladmm_solver::Limits;
 
-use super::curvature::Curvature;
+use super::curvature::{Curvature, add_constants};
 use super::references::References;
 use super::source::{Dual, Hessian, Source};
 use crate::design::{Compact, Costs, Rows, Term, UnitColumn, or_zero};
@@ -18,8 +18,8 @@ use crate::subproblem::Coupling;
 
 /// Reading a column must take this many nanoseconds for estimates to pay, in time and in memory.
 const LEAST_READ: f64 = 9.0;
-/// Extrapolation adds up its own rounding, so twice in a row in this many times the predictors are computed afresh.
-const FRESH_PERIOD: usize = 32;
+/// What the rounding of an estimate may add, as a share of the dual point's length.
+const ESTIMATE_ROUNDING: f64 = 1e-9;
 
 /// The targets of some rows, and their loss.
 #[derive(Clone, Copy)]
@@ -52,11 +52,6 @@ impl Point {
         self.predictors.clone_from(&other.predictors);
         self.intercepts.clone_from(&other.intercepts);
     }
-
-    fn add(&mut self, factor: f64, other: &Self) {
-        axpy(factor, &other.predictors, &mut self.predictors);
-        axpy(factor, &other.intercepts, &mut self.intercepts);
-    }
 }
 
 pub(crate) struct Local<'a> {
@@ -76,9 +71,6 @@ pub(crate) struct Local<'a> {
     step: Point,
     dual: Vec<f64>,
     summary: Dual,
-    /// The point at the last extrapolation, and how many there have been.
-    earlier: Point,
-    extrapolations: usize,
     references: References,
 }
 
@@ -107,19 +99,12 @@ impl<'a> Local<'a> {
             step: Point::default(),
             dual: Vec::new(),
             summary: Dual::default(),
-            earlier: Point::default(),
-            extrapolations: 0,
             references: References::default(),
         }
     }
 
     fn count(&self) -> usize {
         self.rows.weights.len()
-    }
-
-    /// Adds the sum of coefficient times column to the predictors `out`.
-    fn add_terms(&self, terms: &[Term], out: &mut [f64]) {
-        self.rows.add_by_output(terms, self.observed.shape.cols, out)
     }
 
     fn evaluate(&mut self) -> f64 {
@@ -215,15 +200,6 @@ impl<'a> Local<'a> {
         Some(())
     }
 
-    pub(super) fn centred_intercepts(&self) -> Vec<f64> {
-        self.point.intercepts.clone()
-    }
-
-    /// Sets the intercepts of the centred columns. They hold from the next move on.
-    pub(crate) fn set_intercepts(&mut self, intercepts: &[f64]) {
-        self.point.intercepts.copy_from_slice(intercepts)
-    }
-
     /// Fixes a step whose intercepts are given, or else the best.
     pub(crate) fn begin_step_with(&mut self, step: &[Term], intercepts: Option<&[f64]>) {
         let (rows, outputs) = (self.count(), self.observed.shape.outputs());
@@ -231,15 +207,12 @@ impl<'a> Local<'a> {
         let mut image = std::mem::take(&mut self.step.predictors);
         image.resize(rows * outputs, 0.0);
         image.chunks_mut(rows).zip(&changes).for_each(|(image, change)| image.fill(*change));
-        self.add_terms(step, &mut image);
+        self.rows.add_by_output(step, self.observed.shape.cols, &mut image);
         self.dual.clone_from(&self.derivatives.residual);
         self.curvature.subtract(&image, &mut self.dual);
         if self.has_intercepts && intercepts.is_none() {
             changes = self.curvature.balance(&mut self.dual);
-            image
-                .chunks_mut(rows)
-                .zip(&changes)
-                .for_each(|(image, change)| image.iter_mut().for_each(|entry| *entry += change));
+            add_constants(&changes, &mut image);
         }
         let sums: Vec<f64> = self.dual.chunks(rows).filter(|_| self.has_intercepts).map(sum).collect();
         let step_square = dot(&image, &self.derivatives.residual) - dot(&image, &self.dual);
@@ -271,34 +244,16 @@ impl Source for Local<'_> {
         self.rows.storage.costs(which)
     }
 
-    fn move_to(&mut self, terms: &[Term]) -> Result<f64, Error> {
-        let mut predictors = self.base.clone();
-        for (predictors, intercept) in predictors.chunks_mut(self.count()).zip(&self.point.intercepts) {
-            predictors.iter_mut().for_each(|value| *value += intercept);
-        }
-        self.add_terms(terms, &mut predictors);
-        self.point.predictors = predictors;
+    fn move_to(&mut self, terms: &[Term], intercepts: &[f64]) -> Result<f64, Error> {
+        self.point.intercepts.copy_from_slice(intercepts);
+        self.point.predictors.clone_from(&self.base);
+        add_constants(intercepts, &mut self.point.predictors);
+        self.rows.add_by_output(terms, self.observed.shape.cols, &mut self.point.predictors);
         Ok(self.evaluate())
     }
 
-    fn extrapolate(&mut self, factor: f64, rest: &[Term], terms: &[Term]) -> Result<f64, Error> {
-        std::mem::swap(&mut self.earlier, &mut self.step);
-        self.earlier.set(&self.point);
-        if factor != 0.0 {
-            self.step.add(-1.0, &self.point);
-            self.point.add(-factor, &self.step);
-            self.extrapolations += 1;
-            if self.extrapolations % FRESH_PERIOD >= FRESH_PERIOD - 2 {
-                return self.move_to(terms);
-            }
-            self.rows.add_by_output(rest, self.observed.shape.cols, &mut self.point.predictors);
-        }
-        Ok(self.evaluate())
-    }
-
-    fn retreat(&mut self) -> f64 {
-        self.point.set(&self.earlier);
-        self.evaluate()
+    fn centred_intercepts(&self) -> Vec<f64> {
+        self.point.intercepts.clone()
     }
 
     fn reweigh(&mut self) {
@@ -345,7 +300,7 @@ impl Source for Local<'_> {
         Ok(Some(Hessian { block, squares }))
     }
 
-    fn compact(&self, slots: &[usize], copy: &mut Compact) -> Vec<[f64; 2]> {
+    fn compact(&self, slots: &[usize], copy: &mut Compact) -> Vec<f64> {
         let (class, Rows { storage, shift, is_dense, .. }) = (slots[0] / self.observed.shape.cols, self.rows);
         let (columns, total) = (self.of_class(slots, 0, class).1, self.curvature.totals[class]);
         let weights: Vec<f64> =
@@ -355,11 +310,11 @@ impl Source for Local<'_> {
             let (mean, raw) = (if self.has_intercepts { moments.sums[at] } else { 0.0 }, moments.squares[at]);
             let (own, norm) = (or_zero(shift, index), Hessian::norm([raw, raw - mean * mean]));
             let (shift, offset) = if *is_dense { (own + mean, 0.0) } else { (own, mean) };
-            (UnitColumn { index, shift, offset, norm }, [raw * total, norm * norm * total])
+            (UnitColumn { index, shift, offset, norm }, norm * total.sqrt())
         };
-        let (columns, squares): (Vec<_>, _) = columns.iter().enumerate().map(form).unzip();
+        let (columns, norms): (Vec<_>, _) = columns.iter().enumerate().map(form).unzip();
         storage.compact(&columns, &weights, copy);
-        squares
+        norms
     }
 
     fn copy(&self, slots: &[usize], out: &mut Vec<f64>) {
@@ -379,11 +334,9 @@ impl Source for Local<'_> {
                 if self.has_intercepts {
                     let mut image = vec![0.0; own.len()];
                     self.curvature.subtract(own, &mut image);
-                    let mut changes: Vec<f64> = image.chunks(rows).map(|image| -sum(image)).collect();
+                    let mut changes: Vec<f64> = image.chunks(rows).map(sum).collect();
                     self.curvature.solve(&mut changes);
-                    own.chunks_mut(rows)
-                        .zip(changes)
-                        .for_each(|(own, change)| own.iter_mut().for_each(|entry| *entry -= change));
+                    add_constants(&changes, own);
                 }
                 self.curvature.root_times(own);
             }
@@ -410,7 +363,8 @@ impl Source for Local<'_> {
     fn advance(&mut self, length: f64, _: &dyn Fn() -> Vec<Term>) -> Result<f64, Error> {
         self.point.set(&self.origin);
         if length > 0.0 {
-            self.point.add(length, &self.step);
+            axpy(length, &self.step.predictors, &mut self.point.predictors);
+            axpy(length, &self.step.intercepts, &mut self.point.intercepts);
         }
         Ok(self.evaluate())
     }
@@ -458,7 +412,7 @@ impl Source for Local<'_> {
         let rest = self.references.estimate(&self.dual, &inner, out)?;
         Some(
             rest.chunks(self.count())
-                .map(|rest| inner(rest, rest).sqrt() + 1e-9 * self.summary.length)
+                .map(|rest| inner(rest, rest).sqrt() + ESTIMATE_ROUNDING * self.summary.length)
                 .collect(),
         )
     }
@@ -472,17 +426,12 @@ impl Source for Local<'_> {
             .all(|(residual, weight)| residual.abs() <= 0.49 * weight)
     }
 
-    fn level(&self) -> f64 {
-        let least = if self.observed.loss.is_quadratic() { 0.0 } else { 1.0 };
-        (least + largest(&self.point.intercepts)) * sum(&self.curvature.totals).sqrt()
+    fn total_curvature(&self) -> f64 {
+        sum(&self.curvature.totals)
     }
 
-    fn intercepts(&self, terms: &[Term]) -> Vec<f64> {
-        let (Shape { cols, classes, .. }, mut intercepts) =
-            (self.observed.shape, self.point.intercepts.clone());
-        terms.iter().for_each(|&(at, coef)| intercepts[at / cols] -= self.rows.mean(at % cols) * coef);
-        let common = if classes > 1 { sum(&intercepts) / classes as f64 } else { 0.0 };
-        intercepts.iter().map(|intercept| intercept - common).collect()
+    fn mean(&self, column: usize) -> f64 {
+        self.rows.mean(column)
     }
 
     fn predictors(&self) -> Option<&[f64]> {

@@ -3,7 +3,7 @@
 use crate::design::Term;
 use crate::marks::retain_marked;
 use crate::penalty::{Penalty, Shape, Strength};
-use crate::subproblem::Block;
+use crate::subproblem::{Block, BlockProblem, carry_on};
 
 pub(super) struct Members {
     pub(super) shape: Shape,
@@ -47,8 +47,7 @@ impl Members {
 
     /// Whether a block may leave: it is zero, was so at the last extrapolation, and has a kink to rest on.
     pub(super) fn is_idle(&self, block: &Block) -> bool {
-        let is_penalised = block.penalty.weights(Strength { l1: 1.0, l2: 0.0 }, 0).l1 > 0.0;
-        is_penalised
+        block.is_penalised()
             && self.is_zero(block)
             && self.earlier[block.entries.clone()].iter().all(|value| *value == 0.0)
     }
@@ -90,23 +89,30 @@ impl Members {
         self.indices().zip(values.iter().copied()).filter(|term| term.1 != 0.0).collect()
     }
 
+    pub(super) fn nonzeros(&self) -> Vec<Term> {
+        self.terms(&self.values)
+    }
+
+    /// The quadratic model about the current values.
+    pub(super) fn model<'a>(
+        &'a self,
+        strength: Strength,
+        norms: &'a [f64],
+        gradient: &'a [f64],
+    ) -> BlockProblem<'a> {
+        BlockProblem { blocks: &self.blocks, strength, norms, start: &self.values, gradient }
+    }
+
     pub(super) fn penalty(&self, strength: Strength, values: &[f64]) -> f64 {
         self.blocks.iter().map(|block| block.penalty.value(strength, &values[block.entries.clone()])).sum()
     }
 
-    /// Carries on by `factor` times the change since the last call, but stops at kinks. Returns what the stops add.
-    pub(super) fn extrapolate(&mut self, factor: f64, strength: Strength) -> Vec<Term> {
-        let mut straight = std::mem::replace(&mut self.earlier, self.values.clone());
-        if factor == 0.0 {
-            return Vec::new();
-        }
-        straight.iter_mut().zip(&self.values).for_each(|(old, value)| *old = value + factor * (value - *old));
-        self.values.clone_from(&straight);
+    /// Carries on by `factor` times the change since the last call, but stops at kinks.
+    pub(super) fn extrapolate(&mut self, factor: f64, strength: Strength) {
+        carry_on(&mut self.values, &mut self.earlier, factor);
         for Block { entries, penalty, .. } in &self.blocks {
             penalty.stop_at_kink(strength, &self.earlier[entries.clone()], &mut self.values[entries.clone()]);
         }
-        straight.iter_mut().zip(&self.values).for_each(|(straight, value)| *straight = value - *straight);
-        self.terms(&straight)
     }
 
     /// Takes back the last extrapolation.

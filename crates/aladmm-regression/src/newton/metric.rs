@@ -1,18 +1,17 @@
 //! The quadratic model on the working set: the form in which its Hessian is held, and the solver that suits it.
 
-use aladmm_linop::Dense;
-use aladmm_linop::vector::norm;
+use aladmm_linop::vector::{dot, norm};
 use aladmm_solver::{Limits, Settings};
 
 use super::members::Members;
 use super::source::{Hessian, Source};
 use crate::design::{Compact, Costs, Totals};
-use crate::error::{Error, require};
+use crate::error::Error;
 use crate::marks::retain_marked;
 use crate::penalty::{Shape, Strength};
 use crate::subproblem::{
-    BlockProblem, ClassProducts, CompactProducts, Coupling, Goal, Gram, GramProducts, Products, Subproblem,
-    newton_to_goal, sweep_to_goal,
+    Block, BlockProblem, Budget, ClassProducts, Classes, CompactProducts, Form, Gram, GramProducts, Held,
+    Products, Subproblem, copy_offer, factor_price,
 };
 
 /// The sweeps that an easy model takes, and the most before the gap is looked at.
@@ -30,39 +29,20 @@ const BLOCK_FACTORS: [f64; 2] = [4.0, 30.0];
 const ELIMINATION_ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The share of past sweeps that still counts after a round, where the curvature changes.
 const MEMORY: f64 = 0.7;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Form {
-    Gram,
-    Copy,
-    Compact,
-}
-
-enum Held {
-    Gram(Gram),
-    /// Columns of unit length, end to end.
-    Copy(Vec<f64>),
-    /// A copy for each class, each slot's class and place, and how the classes act on each other.
-    Compact(Vec<Compact>, Vec<(usize, usize)>, Option<Coupling>),
-}
+/// The most solves over which the price of a Gram matrix of blocks is spread.
+const MOST_USES: usize = 6;
 
 pub(super) struct Metric<'a> {
     settings: Settings,
     limits: &'a Limits<'a>,
     totals: Totals,
     is_quadratic: bool,
-    /// Whether the members are single coefficients, whose factor is updated from solve to solve.
-    keeps_factor: bool,
-    /// It holds the first few members, or all.
     held: Held,
     /// For each slot that is held, the root of the Hessian's diagonal.
     pub(super) norms: Vec<f64>,
     /// The most by which eliminating the intercepts magnifies the rounding of the Hessian.
     pub(super) cancellation: f64,
-    /// Rough nanoseconds spent on sweeps of late, and the cost of one and of the best exact method now.
-    swept: f64,
-    sweep: f64,
-    price: f64,
+    budget: Budget,
 }
 
 /// A solution of the model.
@@ -72,6 +52,9 @@ pub(super) struct Step {
     pub(super) changes: Vec<f64>,
     /// The model's correlations there, if a Gram matrix gave them.
     pub(super) correlations: Option<Vec<f64>>,
+    /// The largest violation before it, at unit length, and the decrease that its linear part promises.
+    pub(super) violation: f64,
+    pub(super) promise: f64,
     /// Whether it gave up on sweeps that were too slow.
     pub(super) is_cut_short: bool,
 }
@@ -92,54 +75,25 @@ impl<'a> Metric<'a> {
         totals: Totals,
         is_quadratic: bool,
     ) -> Self {
-        let (held, norms) = (Held::Gram(Gram::default()), Vec::new());
-        Self {
-            settings,
-            limits,
-            totals,
-            is_quadratic,
-            keeps_factor: true,
-            held,
-            norms,
-            cancellation: 1.0,
-            swept: 0.0,
-            sweep: 0.0,
-            price: 0.0,
-        }
+        let (held, norms, budget) = Default::default();
+        Self { settings, limits, totals, is_quadratic, held, norms, cancellation: 1.0, budget }
     }
 
     /// Forgets the Hessian.
     pub(super) fn clear(&mut self) {
-        (self.held, self.norms, self.cancellation) = (Held::Gram(Gram::default()), Vec::new(), 1.0);
-    }
-
-    /// Rough nanoseconds to hold the Hessian anew in its present form.
-    pub(super) fn renewal_cost(&self, costs: &Costs) -> f64 {
-        match self.held {
-            Held::Compact(..) => 3.0 * costs.read,
-            _ => costs.gram + (self.norms.len() as f64).powi(3) / 40.0,
-        }
-    }
-
-    /// Rough nanoseconds that solving the model takes.
-    pub(super) fn solving_cost(&self) -> f64 {
-        match self.held {
-            Held::Compact(..) => USUAL_SWEEPS * self.sweep,
-            _ => 2.0 * (self.norms.len() as f64).powi(2),
-        }
+        (self.held, self.norms, self.cancellation) = (Held::default(), Vec::new(), 1.0);
     }
 
     pub(super) fn retain(&mut self, keep: &[bool]) {
-        let keep = &keep[..self.norms.len()];
-        retain_marked(&mut self.norms, keep);
-        match &mut self.held {
-            Held::Gram(gram) => gram.retain(keep),
-            Held::Compact(copies, homes, None) => {
-                copies[0].retain(keep);
-                homes.truncate(self.norms.len());
-            }
-            _ => self.clear(),
+        match self.held.retain(keep) {
+            true => retain_marked(&mut self.norms, keep),
+            false => self.clear(),
         }
+    }
+
+    /// The norm of its slot for each coefficient of the members.
+    pub(super) fn norms_by_entries(&self, members: &Members) -> Vec<f64> {
+        self.norms.iter().flat_map(|norm| std::iter::repeat_n(*norm, members.shape.targets)).collect()
     }
 
     /// Sweeps on a compact copy, unless an exact method costs less than they are expected to.
@@ -151,46 +105,34 @@ impl<'a> Metric<'a> {
         uses: usize,
     ) -> Result<Form, Error> {
         let (Shape { classes, targets, .. }, count) = (members.shape, members.slots.len() as f64);
-        let rows = (self.totals.rows * classes) as f64;
-        let known = if let Held::Gram(gram) = &self.held { gram.len() as f64 / count.max(1.0) } else { 0.0 };
-        let (sign, factor) = (common_sign(members), count.powi(3) / 40.0);
+        let (rows, sign, budget) =
+            ((self.totals.rows * classes) as f64, common_sign(members), &mut self.budget);
+        let missing = 1.0 - (self.held.in_gram(false) as f64 / count.max(1.0)).powi(2);
         // Each class is loaded and read back in a sweep.
-        self.sweep = costs.sweep * targets as f64 + if classes > 1 { 2.0 * rows } else { 0.0 };
+        budget.sweep = costs.sweep * targets as f64 + if classes > 1 { 2.0 * rows } else { 0.0 };
+        let usual = USUAL_SWEEPS * budget.sweep;
         // Blocks keep no factor from one solve to the next, so a Gram matrix serves them by its sweeps or by new factors.
-        let solves = match sign {
-            Some(_) => (1.0 - known * known) * factor,
-            None => {
-                let by_sweeps = GRAM_SWEEP * count * count * targets as f64 / self.sweep
-                    * (self.swept / 3.0).max(USUAL_SWEEPS * self.sweep);
-                by_sweeps.min(BLOCK_FACTORS[usize::from(targets > 1)] * factor) * uses.min(6) as f64
-            }
-        };
-        self.keeps_factor = sign.is_some();
-        let gram_price =
-            (1.0 - known * known) * costs.gram + if costs.sweep.is_finite() { solves } else { 0.0 };
-        let mut exact = Gram::fits(members.slots.len(), &self.settings).then_some((Form::Gram, gram_price));
-        let copy_fits = 8.0 * rows * (count + 2.5 * rows) <= self.settings.factor_memory as f64;
-        if strength.l2 > 0.0
-            && count > 1.5 * rows
-            && costs.sweep.is_finite()
-            && copy_fits
-            && let Some(positive) = sign
-        {
-            let steps = if strength.l1 > 0.0 || positive { 10.0 } else { 1.0 };
-            exact = Some((Form::Copy, steps * rows * count * (2.0 + rows / 50.0)));
-        }
-        require(costs.sweep.is_finite() || exact.is_some(), || {
-            format!("the Gram matrix of a working set of {count} columns is past the limit of factor_memory")
-        })?;
-        self.price = exact.map_or(f64::INFINITY, |exact| exact.1)
-            / if self.keeps_factor { 1.0 } else { uses.min(6) as f64 };
-        let usual = USUAL_SWEEPS * self.sweep;
-        let expected = if self.keeps_factor {
-            self.swept / 3.0 + usual * uses as f64
+        let (solves, expected, shares) = if sign.is_some() {
+            (missing * factor_price(count), budget.rent() + usual * uses as f64, 1.0)
         } else {
-            usual.max(self.swept / 3.0) * uses as f64
+            let (rent, shares) = (usual.max(budget.rent()), uses.min(MOST_USES) as f64);
+            let by_sweeps = GRAM_SWEEP * count * count * targets as f64 / budget.sweep * rent;
+            let by_factors = BLOCK_FACTORS[usize::from(targets > 1)] * factor_price(count);
+            (by_sweeps.min(by_factors) * shares, rent * uses as f64, shares)
         };
-        Ok(exact.filter(|exact| exact.1 <= expected).map_or(Form::Compact, |exact| exact.0))
+        let gram = (
+            Form::Gram { is_rough: false },
+            missing * costs.gram + if costs.is_remote() { 0.0 } else { solves },
+        );
+        let copy =
+            |positive: bool| copy_offer([rows, count], strength.l1 > 0.0 || positive, costs, &self.settings);
+        let offer = sign.filter(|_| strength.l2 > 0.0).and_then(copy);
+        let offer = offer.or(Gram::fits(members.slots.len(), &self.settings).then_some(gram));
+        budget.choose(
+            offer.map(|(form, price)| (form, price / shares)),
+            expected / shares,
+            members.slots.len(),
+        )
     }
 
     /// Holds all members, for about `uses` solves. Returns false if the limits stopped it.
@@ -203,26 +145,18 @@ impl<'a> Metric<'a> {
     ) -> Result<bool, Error> {
         let (Shape { cols, classes, .. }, rows) = (members.shape, self.totals.rows);
         let form = self.choose(members, costs, strength, uses)?;
-        match (form, &self.held) {
-            (Form::Gram, Held::Gram(_))
-            | (Form::Copy, Held::Copy(_))
-            | (Form::Compact, Held::Compact(..)) => {}
-            _ => {
-                self.clear();
-                if form == Form::Copy {
-                    self.held = Held::Copy(Vec::new());
-                } else if form == Form::Compact {
-                    let copies = (0..classes).map(|_| Compact::default()).collect();
-                    self.held = Held::Compact(copies, Vec::new(), source.coupling());
-                }
-            }
+        if form != self.held.form() {
+            self.clear();
+            let copies = (0..classes).map(|_| Compact::default()).collect();
+            self.held = match (form == Form::Compact).then(|| source.coupling()).flatten() {
+                Some(coupling) => Held::Classes(Classes { copies, homes: Vec::new(), coupling }),
+                None => Held::new(form),
+            };
         }
         let (slots, first) = (&members.slots, self.norms.len());
         tracing::trace!(?form, first, members = slots.len());
-        if first == slots.len() {
-            return Ok(true);
-        }
         match &mut self.held {
+            _ if first == slots.len() => {}
             Held::Gram(gram) => {
                 let Some(Hessian { mut block, squares }) = source.hessian(slots, first, self.limits)? else {
                     return Ok(false);
@@ -244,20 +178,26 @@ impl<'a> Metric<'a> {
                     self.norms.push(length);
                 }
             }
-            Held::Compact(copies, homes, _) => {
+            Held::Compact(copy) => self.norms.extend(source.compact(&slots[first..], copy)),
+            Held::Classes(Classes { copies, homes, .. }) => {
                 self.norms.resize(slots.len(), 0.0);
                 homes.resize(slots.len(), (0, 0));
                 for (class, copy) in copies.iter_mut().enumerate() {
                     let is_own = |at: &usize| (class * cols..(class + 1) * cols).contains(&slots[*at]);
                     let (places, own): (Vec<usize>, Vec<usize>) =
                         (first..slots.len()).filter(is_own).map(|at| (at, slots[at])).unzip();
-                    let (old, squares) =
+                    let (old, norms) =
                         (copy.len(), if own.is_empty() { Vec::new() } else { source.compact(&own, copy) });
-                    for (number, (at, [_, square])) in places.into_iter().zip(squares).enumerate() {
-                        (self.norms[at], homes[at]) = (square.sqrt(), (class, old + number));
+                    for (number, (at, norm)) in places.into_iter().zip(norms).enumerate() {
+                        (self.norms[at], homes[at]) = (norm, (class, old + number));
                     }
                 }
             }
+        }
+        let is_unknown = |block: &&mut Block| block.slots.len() > 1 && block.eigenvalue.is_none();
+        let mut unknown = members.blocks.iter_mut().filter(is_unknown).peekable();
+        if unknown.peek().is_some() {
+            self.with_products(1, 1.0, |products| unknown.for_each(|block| block.measure(products)));
         }
         Ok(true)
     }
@@ -271,26 +211,10 @@ impl<'a> Metric<'a> {
     ) -> Option<T> {
         Some(match &self.held {
             Held::Gram(gram) => task(&mut GramProducts::new(gram, targets)),
-            Held::Compact(copies, _, None) => {
-                task(&mut CompactProducts::new(&copies[0], self.totals.rows, targets, unit))
-            }
-            Held::Compact(copies, homes, Some(coupling)) => {
-                task(&mut ClassProducts::new(copies, homes, coupling, unit))
-            }
+            Held::Compact(copy) => task(&mut CompactProducts::new(copy, self.totals.rows, targets, unit)),
+            Held::Classes(classes) => task(&mut ClassProducts::new(classes, unit)),
             Held::Copy(_) => return None,
         })
-    }
-
-    /// Finds the eigenvalues of the groups that lack one.
-    pub(super) fn measure(&self, members: &mut Members) {
-        let mut unknown = members
-            .blocks
-            .iter_mut()
-            .filter(|block| block.slots.len() > 1 && block.eigenvalue.is_none())
-            .peekable();
-        if unknown.peek().is_some() {
-            self.with_products(1, 1.0, |products| unknown.for_each(|block| block.measure(products)));
-        }
     }
 
     /// Solves the model from its largest `violation` down to `goal`, as far as the form allows. The
@@ -305,40 +229,14 @@ impl<'a> Metric<'a> {
         let (mut values, targets, threads) =
             (model.start.to_vec(), members.shape.targets, self.settings.threads);
         let (mut correlations, mut swept) = (None, (0, false));
-        let goal = if let Held::Compact(..) = self.held { goal.max(COMPACT_DEPTH * violation) } else { goal };
-        let (worth, mut changes) = (self.price / self.sweep, None);
+        let goal = if self.held.form() == Form::Compact { goal.max(COMPACT_DEPTH * violation) } else { goal };
+        let (worth, sign, mut changes) = (self.budget.worth(), common_sign(members), None);
         if violation <= goal {
             correlations = Some(model.gradient.to_vec());
-        } else if let Some(positive) = common_sign(members) {
+        } else if let Some(positive) = sign {
             let mut problem = at_unit_length(model, positive, LARGEST_VALUE * violation);
-            let (start, rank) = (problem.values.clone(), self.totals.live_rows * members.shape.classes);
-            match &mut self.held {
-                Held::Gram(gram) => gram.solve(&mut problem, goal, rank, threads, self.limits),
-                Held::Copy(entries) => {
-                    let columns =
-                        Dense::column_major(entries.len() / start.len(), start.len(), &entries[..])?;
-                    newton_to_goal(&columns, &mut problem, goal, threads, self.limits)
-                }
-                Held::Compact(copies, homes, coupling) => {
-                    let (rows, goal) = (self.totals.rows, Goal { fine: goal, rough: goal, free: 0, worth });
-                    swept = match coupling {
-                        None => sweep_to_goal(
-                            CompactProducts::new(&copies[0], rows, 1, 1.0),
-                            rows,
-                            &mut problem,
-                            goal,
-                            self.limits,
-                        ),
-                        Some(coupling) => sweep_to_goal(
-                            ClassProducts::new(copies, homes, coupling, 1.0),
-                            rows,
-                            &mut problem,
-                            goal,
-                            self.limits,
-                        ),
-                    }
-                }
-            }
+            let (start, sizes) = (problem.values.clone(), (&self.totals, members.shape.classes));
+            swept = self.held.solve(&mut problem, [goal, worth], sizes, threads, self.limits)?;
             let own = changes.insert(vec![0.0; start.len()]);
             for (k, norm) in model.norms.iter().enumerate() {
                 let hidden = values[k] * norm - start[k];
@@ -358,16 +256,15 @@ impl<'a> Metric<'a> {
             };
             swept = self.with_products(targets, violation, descend).unwrap_or(swept);
         }
-        if swept.0 > 0 {
-            let wasted = if swept.1 && self.price.is_finite() { 3.0 * self.price } else { 0.0 };
-            self.swept = self.swept * if self.is_quadratic && self.keeps_factor { 1.0 } else { MEMORY }
-                + swept.0 as f64 * self.sweep
-                + wasted;
+        if swept.0 > 0 && !(self.is_quadratic && sign.is_some()) {
+            self.budget.spent *= MEMORY;
         }
+        self.budget.charge(swept.0, swept.1);
         tracing::trace!(violation, goal, sweeps = swept.0);
-        let changes =
+        let changes: Vec<f64> =
             changes.unwrap_or_else(|| values.iter().zip(model.start).map(|(new, old)| new - old).collect());
-        Ok(Step { values, changes, correlations, is_cut_short: swept.1 })
+        let promise = dot(model.gradient, &changes) + model.penalty(model.start) - model.penalty(&values);
+        Ok(Step { values, changes, correlations, violation, promise, is_cut_short: swept.1 })
     }
 }
 

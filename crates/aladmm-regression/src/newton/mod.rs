@@ -7,6 +7,7 @@
 
 mod curvature;
 mod gap;
+mod iterate;
 mod local;
 mod members;
 mod metric;
@@ -15,9 +16,10 @@ mod outside;
 mod references;
 mod rounds;
 mod source;
+mod strategy;
 
-pub(crate) use gap::rounding_of_sums;
+pub(crate) use iterate::Problem;
 pub(crate) use local::{Local, Observed};
 pub(crate) use named::Named;
-pub(crate) use rounds::{Newton, Problem};
+pub(crate) use rounds::Newton;
 pub(crate) use source::{Dual, Hessian, Source};

@@ -1,27 +1,28 @@
-//! The paper's methods by name, on min loss(x) + penalty(y) subject to x − Zy = 0.
+//! Any model for the paper's methods.
 //!
-//! x holds the linear predictors, weighted so that the loss has a curvature near 1. Z has the centred columns at unit
-//! length, and a constant one for each intercept. That is what the paper's β = 1 suits.
+//! x holds the linear predictors, weighted so that the loss has a curvature near 1.
 
 use std::sync::{Mutex, PoisonError};
 
 use aladmm_linop::simd::larger;
-use aladmm_linop::vector::{dot, norm};
-use aladmm_linop::{Identity, MatrixFree};
 use aladmm_prox::Custom;
-use aladmm_solver::{Assessment, Criterion, Point, Problem, Solver, Status, Step};
+use aladmm_solver::Status;
 
+use super::curvature::add_constants;
 use super::local::{Local, Observed};
-use super::rounds::{Certificate, Newton};
+use super::rounds::Newton;
 use super::source::Source;
 use crate::design::{Rows, Term};
 use crate::error::Error;
 use crate::fit::Fit;
 use crate::loss::Derivatives;
+use crate::named::Design;
 use crate::path::PathSolver;
 
 /// Newton's steps for the loss's prox. Far from the root each moves η by several units, and near it they converge at once.
 const MOST_STEPS: usize = 200;
+/// After a step this short, the error is its square.
+const LAST_STEP: f64 = 1e-7;
 
 /// The method of the settings, with the default one's point and gap.
 pub(crate) struct Named<'a> {
@@ -34,7 +35,7 @@ pub(crate) struct Named<'a> {
 
 impl<'a> Named<'a> {
     pub(crate) fn new(own: Newton<'a, Local<'a>>, rows: &'a Rows<'a>, observed: Observed<'a>) -> Self {
-        let total: f64 = own.source.derivatives().curvature.iter().sum();
+        let total: f64 = own.point.source.derivatives().curvature.iter().sum();
         Self { own, rows, observed, scale: (total / observed.shape.outputs() as f64).sqrt() }
     }
 }
@@ -92,7 +93,7 @@ impl Fitted<'_> {
                 entries.for_each(|k| point[k] += share * out[k]);
                 longest = larger(longest, size);
             }
-            if longest <= 1e-7 || loss.is_quadratic() {
+            if longest <= LAST_STEP || loss.is_quadratic() {
                 break;
             }
         }
@@ -116,149 +117,63 @@ impl PathSolver for Named<'_> {
         if let Some(fit) = own.null_fit(alpha) {
             return Ok(fit);
         }
-        own.alpha = alpha;
-        own.outside.admit_where(&mut own.members, |_| true);
+        let Newton { point, strategy, settings, limits, alpha_max, .. } = own;
+        point.alpha = alpha;
+        point.outside.admit_where(&mut point.members, |_| true);
         let (count, cols, strength, scale) =
-            (rows.weights.len(), observed.shape.cols, own.strength(), *scale);
-        let (indices, intercepts): (Vec<usize>, _) =
-            (own.members.indices().collect(), own.source.centred_intercepts());
-        // y is each coefficient times its length, and then each intercept's change.
-        let length =
-            |index: &usize| scale * Some(own.norms[index % cols]).filter(|norm| *norm > 0.0).unwrap_or(1.0);
-        let lengths: Vec<f64> = indices.iter().map(length).collect();
-        let constants = if rows.target_mean.is_some() { intercepts.len() } else { 0 };
-        let roots: Vec<f64> = rows
+            (rows.weights.len(), observed.shape.cols, point.strength(), *scale);
+        let (indices, intercepts) =
+            (&Vec::from_iter(point.members.indices()), point.source.centred_intercepts());
+        let norms = indices.iter().map(|index| point.norms[index % cols]);
+        let constants = vec![1.0; if rows.target_mean.is_some() { intercepts.len() } else { 0 }];
+        let scales: Vec<f64> =
+            norms.chain(constants).map(|norm| 1.0 / scale / if norm > 0.0 { norm } else { 1.0 }).collect();
+        let roots = rows
             .weights
             .iter()
             .map(|weight| scale * weight.sqrt())
-            .cycle()
-            .take(count * intercepts.len())
-            .collect();
-        let apply = |y: &[f64], out: &mut [f64]| {
-            let terms: Vec<Term> = (0..indices.len())
-                .filter(|&k| y[k] != 0.0)
-                .map(|k| (indices[k], y[k] / lengths[k]))
-                .collect();
-            out.fill(0.0);
-            out.chunks_mut(count)
-                .zip(&y[indices.len()..])
-                .for_each(|(out, constant)| out.fill(constant / scale));
-            rows.add_by_output(&terms, cols, out);
-            out.iter_mut().zip(&roots).for_each(|(out, root)| *out *= -root);
-        };
-        let adjoint = |v: &[f64], out: &mut [f64]| {
-            let weighted: Vec<f64> = v.iter().zip(&roots).map(|(v, root)| -v * root).collect();
-            let mut all = vec![0.0; cols * intercepts.len()];
-            rows.correlate_by_output(&weighted, None, &mut all);
-            let sums = weighted.chunks(count).map(|own| own.iter().sum::<f64>() / scale);
-            let products =
-                indices.iter().zip(&lengths).map(|(&index, length)| all[index] / length).chain(sums);
-            out.iter_mut().zip(products).for_each(|(out, product)| *out = product);
-        };
-        let mut start = Point { x: vec![0.0; roots.len()], ..Point::default() };
-        start.y = own
-            .members
-            .values
-            .iter()
-            .zip(&lengths)
-            .map(|(value, length)| value * length)
-            .chain(vec![0.0; constants])
-            .collect();
-        apply(&start.y, &mut start.x);
-        start.x.iter_mut().for_each(|x| *x = -*x);
-        let residual = own.source.derivatives().residual.iter().zip(&roots);
+            .collect::<Vec<_>>()
+            .repeat(intercepts.len());
+        let design = Design { rows, cols, indices, scales: &scales, roots: &roots };
+        let values = point.members.values.iter().chain(std::iter::repeat(&0.0));
+        let mut start = design.point(values.zip(&scales).map(|(value, scale)| value / scale).collect());
+        let residual = point.source.derivatives().residual.iter().zip(&roots);
         start.multiplier = residual.map(|(r, root)| if *root > 0.0 { -r / root } else { 0.0 }).collect();
 
         let mut base = observed.base(count);
-        base.chunks_mut(count)
-            .zip(&intercepts)
-            .for_each(|(base, c)| base.iter_mut().for_each(|entry| *entry += c));
-        let last = Mutex::new(own.source.predictors().unwrap_or(&base).to_vec());
+        add_constants(&intercepts, &mut base);
+        let last = Mutex::new(point.source.predictors().unwrap_or(&base).to_vec());
         let fitted = Fitted { observed: *observed, weights: &rows.weights, base, roots: &roots, scale, last };
         let loss = Custom::new(|x| fitted.value(x), |v, step, out| fitted.prox(v, step, out));
-        let blocks: Vec<_> = own
-            .members
-            .blocks
-            .iter()
-            .map(|block| (block.entries.clone(), own.outside.penalty.of_block(block.id)))
-            .collect();
-        let unscaled = |y: &[f64]| y.iter().zip(&lengths).map(|(y, length)| y / length).collect::<Vec<f64>>();
+        let members = point.members.blocks.iter();
+        let blocks: Vec<_> =
+            members.map(|block| (block.entries.clone(), point.outside.penalty.of_block(block.id))).collect();
+        let unscaled = |y: &[f64]| y.iter().zip(&scales).map(|(y, scale)| y * scale).collect::<Vec<f64>>();
         let value = |y: &[f64]| {
             let w = unscaled(y);
             blocks.iter().map(|(span, penalty)| penalty.value(strength, &w[span.clone()])).sum()
         };
         let prox = |v: &[f64], step: f64, out: &mut [f64]| {
             let (w, zeros) = (unscaled(v), vec![0.0; v.len()]);
-            let curvatures: Vec<f64> = lengths.iter().map(|length| length * length / step).collect();
-            out.copy_from_slice(v);
+            let curvatures: Vec<f64> = scales.iter().map(|scale| 1.0 / (scale * scale * step)).collect();
+            out.copy_from_slice(&w);
             for (span, penalty) in &blocks {
-                penalty.prox(
-                    strength,
-                    &curvatures[span.clone()],
-                    &zeros[span.clone()],
-                    &w[span.clone()],
-                    &mut out[span.clone()],
-                );
+                let [curvatures, zeros, w] = [&curvatures, &zeros, &w].map(|all| &all[span.clone()]);
+                penalty.prox(strength, curvatures, zeros, w, &mut out[span.clone()]);
             }
-            out.iter_mut().zip(&lengths).for_each(|(out, length)| *out *= length);
+            out.iter_mut().zip(&scales).for_each(|(out, scale)| *out /= scale);
         };
-        let design = MatrixFree::new(roots.len(), start.y.len(), apply, adjoint);
-        let problem = Problem::new(
-            loss,
-            Custom::new(value, prox),
-            Identity::new(roots.len()),
-            design,
-            vec![0.0; roots.len()],
-        );
-        let (settings, limits) = (own.settings, own.limits);
-        let mut solver = Solver::new(problem.map_err(aladmm_solver::Error::from)?, settings)?;
-        solver.warm_start(&start)?;
-        let mut check = GapCheck { own, lengths: &lengths, intercepts: &intercepts, scale, next_check: 1 };
-        let solution = solver.solve_within(settings.paper_stop.is_none().then_some(&mut check), limits, 0);
-        let at =
-            check.certify_at(if solution.status == Status::Diverged { &start.y } else { &solution.y })?;
-        Ok(Fit {
-            primal_residual: solution.primal_residual,
-            ..own.fit(&at, solution.status, solution.iterations)
+        design.solve((loss, Custom::new(value, prox)), Some(start), (*settings, limits), &mut |y, _| {
+            let (mut values, mut intercepts) = (unscaled(y), intercepts.clone());
+            intercepts.iter_mut().zip(values.split_off(indices.len())).for_each(|(c, change)| *c += change);
+            point.members.set_values(values);
+            point.move_to(&intercepts)?;
+            let found = strategy.certify_here(point, settings.tol)?;
+            Ok(point.fit(found, *alpha_max, Status::Stalled, 0))
         })
     }
 
     fn predictors(&self) -> Option<&[f64]> {
         self.own.predictors()
-    }
-}
-
-/// The duality gap as the solver's stop.
-struct GapCheck<'s, 'a> {
-    own: &'s mut Newton<'a, Local<'a>>,
-    lengths: &'s [f64],
-    intercepts: &'s [f64],
-    scale: f64,
-    next_check: usize,
-}
-
-impl GapCheck<'_, '_> {
-    fn certify_at(&mut self, y: &[f64]) -> Result<Certificate, Error> {
-        let mut intercepts = self.intercepts.to_vec();
-        intercepts.iter_mut().zip(&y[self.lengths.len()..]).for_each(|(c, change)| *c += change / self.scale);
-        self.own.source.set_intercepts(&intercepts);
-        self.own.members.set_values(y.iter().zip(self.lengths).map(|(y, length)| y / length).collect());
-        self.own.move_to_values()?;
-        self.own.certify_here(self.own.settings.tol)
-    }
-}
-
-impl Criterion for GapCheck<'_, '_> {
-    fn assess(&mut self, step: &Step<'_>, last: bool) -> Option<Assessment> {
-        if step.iteration < self.next_check && !last {
-            return None;
-        }
-        // A check costs as much as a few steps.
-        self.next_check = step.iteration + 1 + (step.iteration / 8).min(50);
-        let (at, objective) = (self.certify_at(&step.point.y).ok()?, self.own.objective());
-        let mut assessment = Assessment::from_gap(objective, self.own.rounding().widen(at.gap, objective).1);
-        let violation: Vec<f64> = step.ax.iter().zip(step.by).map(|(ax, by)| ax + by).collect();
-        assessment.primal_residual = norm(&violation) / (dot(step.ax, step.ax) + 2.0 * objective).sqrt();
-        Some(assessment)
     }
 }

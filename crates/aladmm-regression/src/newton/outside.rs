@@ -7,6 +7,7 @@ use aladmm_linop::simd::{larger, vectorized};
 
 use super::members::Members;
 use super::source::Source;
+use crate::marks::are_many_clear;
 use crate::penalty::{Penalty, Shape};
 
 /// Reading some columns gives way to a whole pass at this share of its cost, since that also renews the bounds.
@@ -121,15 +122,14 @@ impl<'a> Outside<'a> {
         left
     }
 
-    /// Lets go of the idle members that score below `bar`, if they are more than `few`. Returns the slots' marks.
-    pub(super) fn prune(&mut self, members: &mut Members, bar: f64, few: usize) -> Option<Vec<bool>> {
+    /// Lets go of the idle members that score below `bar`, if they are many. Returns the slots' marks.
+    pub(super) fn prune(&mut self, members: &mut Members, bar: f64) -> Option<Vec<bool>> {
         let keep: Vec<bool> =
             members.blocks.iter().map(|block| block.score >= bar || !members.is_idle(block)).collect();
-        let leaving = members.blocks.iter().zip(&keep).filter(|pair| !pair.1);
-        if leaving.clone().count() <= few {
-            return None;
-        }
-        leaving.for_each(|(block, _)| self.scores[block.id] = block.score);
-        Some(members.retain(&keep))
+        are_many_clear(&keep).then(|| {
+            let leaving = members.blocks.iter().zip(&keep).filter(|pair| !pair.1);
+            leaving.for_each(|(block, _)| self.scores[block.id] = block.score);
+            members.retain(&keep)
+        })
     }
 }

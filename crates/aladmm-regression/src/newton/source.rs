@@ -31,14 +31,10 @@ pub(crate) trait Source {
     /// The costs of these columns, or of all, for one output.
     fn costs(&self, which: Option<&[usize]>) -> Costs;
 
-    /// Moves to these coefficients, with the same intercepts. Returns the loss.
-    fn move_to(&mut self, terms: &[Term]) -> Result<f64, Error>;
+    /// Moves to these coefficients, and these intercepts of the centred columns. Returns the loss.
+    fn move_to(&mut self, terms: &[Term], intercepts: &[f64]) -> Result<f64, Error>;
 
-    /// Carries on by `factor` times the change since the last call, and then adds `rest`, which leads to `terms`.
-    fn extrapolate(&mut self, factor: f64, rest: &[Term], terms: &[Term]) -> Result<f64, Error>;
-
-    /// Takes back the last extrapolation. Returns the loss.
-    fn retreat(&mut self) -> f64;
+    fn centred_intercepts(&self) -> Vec<f64>;
 
     /// Makes the loss's curvature here that of the model.
     fn reweigh(&mut self);
@@ -54,9 +50,9 @@ pub(crate) trait Source {
         limits: &Limits<'_>,
     ) -> Result<Option<Hessian>, Error>;
 
-    /// Appends slots of one class to a compact copy, and returns their `squares`. It is never asked of a source whose
+    /// Appends slots of one class to a compact copy, and returns their lengths. It is never asked of a source whose
     /// sweeps cost infinitely much, and nor are the next two.
-    fn compact(&self, _slots: &[usize], _copy: &mut Compact) -> Vec<[f64; 2]> {
+    fn compact(&self, _slots: &[usize], _copy: &mut Compact) -> Vec<f64> {
         Vec::new()
     }
 
@@ -95,11 +91,11 @@ pub(crate) trait Source {
     /// Whether every row has its own class as more likely than not.
     fn separates(&self) -> bool;
 
-    /// The size of what the fitted values hold beside the columns, under the loss's curvature.
-    fn level(&self) -> f64;
+    /// The sum of the model's curvature over the rows.
+    fn total_curvature(&self) -> f64;
 
-    /// The intercepts in the data's units.
-    fn intercepts(&self, terms: &[Term]) -> Vec<f64>;
+    /// What was taken off a column to centre it.
+    fn mean(&self, column: usize) -> f64;
 
     /// The linear predictors less their origins, in all rows, if they are at hand.
     fn predictors(&self) -> Option<&[f64]> {

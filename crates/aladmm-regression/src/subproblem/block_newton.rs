@@ -14,6 +14,8 @@ use crate::penalty::Expansion;
 /// Past this many factors, or halvings of a step, a round with exact correlations gains more.
 const MOST_FACTORS: usize = 100;
 const MOST_HALVINGS: usize = 20;
+/// This many steps that find no decrease have met rounding.
+const MOST_FAILURES: usize = 3;
 /// A factor serves again while its steps cut the violation to this share.
 const GOOD_RATE: f64 = 0.3;
 
@@ -104,7 +106,7 @@ impl BlockProblem<'_> {
         let (mut sweeps, mut inverse, mut factors, mut least) = (rent, None::<Inverse>, 0, f64::INFINITY);
         let mut failures = 0;
         while factors < MOST_FACTORS
-            && failures < 3
+            && failures < MOST_FAILURES
             && self.descend(values, products, ([goal, if sweeps > 1 { turn } else { 0.0 }], sweeps), limits).1
         {
             let violation = largest(&self.violations(values, &self.correlations(products)));

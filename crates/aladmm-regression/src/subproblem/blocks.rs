@@ -13,7 +13,7 @@ use aladmm_linop::vector::{dot, norm};
 use aladmm_solver::Limits;
 
 use super::products::{Products, carry_on};
-use super::sweeps::{Momentum, shuffle};
+use super::sweeps::{COMPACT_NOISE, Momentum, shuffle};
 use crate::penalty::{BlockPenalty, Strength};
 
 /// Blocks at zero are looked at in one sweep of this many, and in the last.
@@ -38,6 +38,10 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    pub(crate) fn is_penalised(&self) -> bool {
+        self.penalty.weights(Strength { l1: 1.0, l2: 0.0 }, 0).l1 > 0.0
+    }
+
     /// Estimates its eigenvalue. `products` has one target, and is at zero before and after.
     pub(crate) fn measure(&mut self, products: &mut dyn Products) {
         let mut v: Vec<f64> = (0..self.slots.len()).map(|k| 1.0 + (2.4 * k as f64).cos()).collect();
@@ -204,7 +208,7 @@ impl BlockProblem<'_> {
                 let (square, penalty) = (products.square(&step, self.norms), self.penalty(values));
                 (
                     0.5 * square - dot(self.gradient, &step) + (penalty - at_start),
-                    1e-5 * square + 1e-14 * penalty,
+                    COMPACT_NOISE * square + 1e-14 * penalty,
                 )
             });
             carry_on(values, &mut last, momentum);

@@ -6,6 +6,7 @@ use aladmm_linop::Threads;
 use aladmm_linop::vector::axpy;
 use aladmm_solver::{Limits, Settings};
 
+use super::form::factor_price;
 use super::problem::Subproblem;
 use crate::marks::retain_marked;
 
@@ -14,6 +15,11 @@ use crate::marks::retain_marked;
 pub(crate) const LEAST_SHIFT: f64 = 1e-13;
 /// Below this rank a factor is cheap, and descent crawls once the members nearly span the rows.
 const SMALL_RANK: usize = 256;
+/// What it costs to look at a variable, and to move it beside its column, in multiply-adds.
+const LOOK: f64 = 20.0;
+const MOVE: f64 = 50.0;
+/// The bytes for each entry: the matrix, its factor's triangle, and a copy in the making.
+const BYTES: f64 = 20.0;
 
 /// How many variables can join or leave a factor of this size before a new one is cheaper.
 fn few_updates(size: usize) -> usize {
@@ -40,7 +46,7 @@ impl Gram {
 
     /// Whether a matrix of `count` columns and its factor, with their copies in the making, fit in the memory allowed.
     pub(crate) fn fits(count: usize, settings: &Settings) -> bool {
-        20.0 * (count as f64).powi(2) <= settings.factor_memory as f64
+        BYTES * (count as f64).powi(2) <= settings.factor_memory as f64
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -115,14 +121,14 @@ impl Gram {
 
     fn sweep(&mut self, problem: &mut Subproblem, goal: f64) {
         let count = self.len() as f64;
-        self.spent += 20.0 * count;
+        self.spent += LOOK * count;
         for (k, column) in self.columns.iter().enumerate() {
             let (old, new) =
                 (problem.values[k], problem.best_value(k, problem.values[k], problem.correlations[k]));
             if new != old && (new == 0.0 || problem.violation(k) > 0.5 * goal) {
                 problem.values[k] = new;
                 axpy(old - new, column, &mut problem.correlations);
-                self.spent += count + 50.0;
+                self.spent += count + MOVE;
             }
         }
     }
@@ -133,7 +139,7 @@ impl Gram {
         let size = (0..self.len()).filter(|&k| wanted(k)).count();
         let kept = self.factored.iter().filter(|&&(k, l2)| wanted(k) && l2 == problem.l2[k]).count();
         let (is_near, size) = (size + self.factored.len() - 2 * kept <= few_updates(size), size as f64);
-        if is_near { 0.0 } else { size * size * (3.0 + size / 40.0) }
+        if is_near { 0.0 } else { 3.0 * size * size + factor_price(size) }
     }
 
     /// The active-set method: solves on the support, then lets the worst violators in, until there are none.
@@ -144,6 +150,7 @@ impl Gram {
         self.drop_from_factor(|k| problem.values[k] == 0.0);
         let mut signs: Vec<f64> = problem.values.iter().map(|value| value.signum()).collect();
         let mut entering: Vec<usize> = (0..self.len()).filter(|&k| problem.values[k] != 0.0).collect();
+        // The batch grows while most of those that enter stay, and is halved when they do not.
         let (mut batch, mut settled) = (4 + entering.len() / 16, false);
         // Each step lowers the objective, so only rounding could use up this many.
         for _ in 0..10 * self.len() + 100 {
@@ -253,6 +260,7 @@ impl Gram {
             self.columns[factored[j].0][factored[i].0] + if i == j { factored[i].1 } else { 0.0 }
         };
         let stop = || limits.halted().is_some();
+        // Bordering costs less than removing, so more variables may join than leave.
         let is_grown = old > 0 && size - old <= 24 + size / 8 && self.factor.grow(size, &entry, &stop);
         let is_done = is_grown || {
             self.factor = UpdatedCholesky::default();

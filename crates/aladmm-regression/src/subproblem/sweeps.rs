@@ -14,18 +14,12 @@ const MOST_SWEEPS: usize = 4000;
 const PERIOD: usize = 4;
 /// Which variables rest is only an estimate, so one sweep in this many visits all.
 const FULL_PERIOD: usize = 32;
-
-/// When to stop sweeping.
-#[derive(Clone, Copy)]
-pub(crate) struct Goal {
-    /// The longest step that needs no further sweep.
-    pub(crate) fine: f64,
-    /// The same, once `free` sweeps are spent.
-    pub(crate) rough: f64,
-    pub(crate) free: usize,
-    /// How many sweeps cost as much as an exact method.
-    pub(crate) worth: f64,
-}
+/// Momentum restarts once a step's square is this many times the least. Each time that it has raised the objective
+/// although the order is shuffled, its limit is cut to this share.
+const GROWTH: f64 = 4.0;
+const DAMPING: f64 = 0.9;
+/// The relative error of a step's square from the compact copy.
+pub(super) const COMPACT_NOISE: f64 = 1e-5;
 
 /// How far to carry on along the last step.
 ///
@@ -55,12 +49,12 @@ impl Momentum {
 
     /// After a sweep of this squared length, which went `along` the whole step. `objective` comes with its noise.
     pub(super) fn after(&mut self, length: f64, along: f64, objective: impl FnOnce() -> (f64, f64)) -> f64 {
-        let mut restarts = along < 0.0 || length > 4.0 * self.least_length;
+        let mut restarts = along < 0.0 || length > GROWTH * self.least_length;
         self.steps += 1;
         if self.steps.is_multiple_of(PERIOD) {
             let (objective, noise) = objective();
             if objective > self.least_objective + noise {
-                self.limit *= if self.is_shuffled { 0.9 } else { 1.0 };
+                self.limit *= if self.is_shuffled { DAMPING } else { 1.0 };
                 (self.is_shuffled, restarts) = (true, true);
             }
             self.least_objective = self.least_objective.min(objective);
@@ -87,17 +81,18 @@ fn rise(problem: &Subproblem, values: &[f64], square: f64, unit: f64) -> (f64, f
             + (new - old) * (0.5 * problem.l2[k] * (new + old) - problem.correlations[k])
     };
     let linear = (0..values.len()).map(term).sum::<f64>() / unit / unit;
-    (linear + 0.5 * square, 1e-5 * square)
+    (linear + 0.5 * square, COMPACT_NOISE * square)
 }
 
-/// Moves `problem.values` until it meets `goal`. Returns how many sweeps it took, and whether it gave up.
+/// Moves `problem.values` until no step is longer than `goal`. Returns how many sweeps it took, and whether it gave up
+/// since it would take more than they are `worth`.
 ///
 /// The correlations are not kept up to date.
 pub(crate) fn sweep_to_goal(
     mut products: impl Sweeper,
     rows: usize,
     problem: &mut Subproblem,
-    goal: Goal,
+    [goal, worth]: [f64; 2],
     limits: &Limits,
 ) -> (usize, bool) {
     // The image is held in units of the first violation, so that single precision has the range for any data.
@@ -140,11 +135,10 @@ pub(crate) fn sweep_to_goal(
             },
         );
         (sweeps, longest) = (sweeps + 1, larger(longest, products.finish_sweep()));
-        let enough = if sweeps < goal.free { goal.fine } else { goal.rough };
-        let is_done = longest * unit <= enough;
+        let is_done = longest * unit <= goal;
         least_longest = least_longest.min(longest);
-        let needed = sweeps as f64 * (least_longest * unit / enough).ln() / least_longest.recip().ln();
-        let is_slow = sweeps >= WARM_UP && needed.max(sweeps as f64 / 2.0) > goal.worth;
+        let needed = sweeps as f64 * (least_longest * unit / goal).ln() / least_longest.recip().ln();
+        let is_slow = sweeps >= WARM_UP && needed.max(sweeps as f64 / 2.0) > worth;
         if is_done || is_slow || sweeps >= MOST_SWEEPS || limits.halted().is_some() {
             problem.values = values;
             tracing::trace!(sweeps);

@@ -1,40 +1,26 @@
-//! The columns that least squares is solving for, as in Blitz (Johnson and Guestrin, 2015), and the form in which
-//! they are held.
+//! The columns that are being solved for, as in Blitz (Johnson and Guestrin, 2015).
 
-mod pool;
-
-pub(crate) use pool::{Pool, Violators, conjugate};
-
-use crate::design::{Compact, Term};
-use crate::marks::retain_marked;
-use crate::subproblem::{Gram, Subproblem};
+use super::pool::Pool;
+use crate::design::Term;
+use crate::marks::{are_many_clear, retain_marked};
+use crate::subproblem::{Gram, Held, Subproblem};
 
 /// A column whose correlation is this share of its ℓ1 weight may soon enter.
 const NEAR: f64 = 0.9;
-/// With this many rows for each member, an idle member of a Gram matrix costs far less than fetching it again.
-const ROWS_TO_KEEP_IDLE: usize = 32;
 
 pub(crate) struct WorkingSet<'a> {
     pub(crate) pool: Pool<'a>,
     pub(crate) columns: Vec<usize>,
     pub(crate) problem: Subproblem,
-    /// It holds the first few members, or all.
     pub(crate) held: Held,
     /// Whether every column is a member, for good.
     pub(crate) is_whole: bool,
 }
 
-pub(crate) enum Held {
-    Gram(Gram),
-    /// The columns at unit length, end to end.
-    Copy(Vec<f64>),
-    Compact(Compact),
-}
-
 impl<'a> WorkingSet<'a> {
     pub(crate) fn new(pool: Pool<'a>) -> Self {
         let problem = Subproblem { positive: pool.penalty.positive, ..Subproblem::default() };
-        Self { pool, columns: Vec::new(), problem, held: Held::Gram(Gram::default()), is_whole: false }
+        Self { pool, columns: Vec::new(), problem, held: Held::default(), is_whole: false }
     }
 
     /// The coefficients that are not zero.
@@ -54,14 +40,6 @@ impl<'a> WorkingSet<'a> {
         match &self.held {
             Held::Gram(gram) if gram.len() == self.columns.len() && !gram.is_rough => Some(gram),
             _ => None,
-        }
-    }
-
-    /// How many members a Gram matrix of this kind holds.
-    pub(crate) fn in_gram(&self, is_rough: bool) -> usize {
-        match &self.held {
-            Held::Gram(gram) if gram.is_rough == is_rough => gram.len(),
-            _ => 0,
         }
     }
 
@@ -87,11 +65,9 @@ impl<'a> WorkingSet<'a> {
 
     /// Lets go of idle members, and admits up to `batch` of the columns that are nearest to entering. A column whose
     /// correlation is within `margin` of its weight counts as near. Returns whether violators were left outside.
-    pub(crate) fn renew(&mut self, batch: usize, margin: f64, rows: usize) -> bool {
+    pub(crate) fn renew(&mut self, batch: usize, margin: f64) -> bool {
         let (fresh, left_violators) = self.pool.candidates(batch, NEAR, margin);
-        if !matches!(self.held, Held::Gram(_)) || ROWS_TO_KEEP_IDLE * self.columns.len() > rows {
-            self.prune(margin);
-        }
+        self.prune(margin);
         self.admit(fresh);
         left_violators
     }
@@ -102,7 +78,7 @@ impl<'a> WorkingSet<'a> {
             problem.values[k] != 0.0 || problem.violation(k) + margin >= (NEAR - 1.0) * problem.l1[k]
         };
         let keep: Vec<bool> = (0..self.columns.len()).map(is_near).collect();
-        if keep.iter().filter(|keep| !**keep).count() <= 8 + keep.len() / 8 {
+        if !are_many_clear(&keep) {
             return;
         }
         for (k, &j) in self.columns.iter().enumerate().filter(|member| !keep[member.0]) {
@@ -111,10 +87,6 @@ impl<'a> WorkingSet<'a> {
         retain_marked(&mut self.columns, &keep);
         retain_marked(&mut problem.values, &keep);
         retain_marked(&mut problem.correlations, &keep);
-        match &mut self.held {
-            Held::Gram(gram) => gram.retain(&keep[..gram.len()]),
-            Held::Copy(entries) => entries.clear(),
-            Held::Compact(copy) => copy.retain(&keep[..copy.len()]),
-        }
+        self.held.retain(&keep);
     }
 }
