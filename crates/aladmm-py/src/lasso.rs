@@ -5,7 +5,7 @@ use std::sync::Arc;
 use aladmm_linop::{Layout, Threads};
 use aladmm_models::Error;
 use aladmm_models::lasso::{CrossValidation, Data, Features, Fit, Folds, Grid, Lasso, Request, Rule};
-use aladmm_solver::Control;
+use aladmm_solver::{Control, Status};
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
     PyUntypedArrayMethods,
@@ -142,7 +142,12 @@ impl From<GridArgument<'_>> for Grid {
 }
 
 /// The `Fits` of `_lasso/model.py`.
-fn describe<'py>(py: Python<'py>, fits: &[Fit], features: usize) -> PyResult<Bound<'py, PyDict>> {
+fn describe<'py>(
+    py: Python<'py>,
+    fits: &[Fit],
+    features: usize,
+    dependent: Vec<usize>,
+) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
     let each = |field: fn(&Fit) -> f64| PyArray1::from_iter(py, fits.iter().map(field));
     fields.set_item("alpha", each(|fit| fit.alpha))?;
@@ -160,6 +165,7 @@ fn describe<'py>(py: Python<'py>, fits: &[Fit], features: usize) -> PyResult<Bou
         fit.nonzeros().iter().for_each(|&(column, value)| row[column] = value);
     }
     fields.set_item("coef", coef)?;
+    fields.set_item("dependent", dependent)?;
     Ok(fields)
 }
 
@@ -171,7 +177,17 @@ pub(crate) fn lasso_path<'py>(
     grid: GridArgument<'_>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let ((data, features), grid) = (data.data()?, grid.into());
-    describe(py, &model.run(py, &Call::default(), |lasso| lasso.path(&data, &grid))?, features)
+    let (fits, dependent) = model.run(py, &Call::default(), |lasso| {
+        let fits = lasso.path(&data, &grid)?;
+        dependent_columns(&lasso, &data, &fits).map(|dependent| (fits, dependent))
+    })?;
+    describe(py, &fits, features, dependent)
+}
+
+/// The likely cause of the last fit that stalled.
+fn dependent_columns(lasso: &Lasso<'_>, data: &Data<'_>, fits: &[Fit]) -> Result<Vec<usize>, Error> {
+    let stalled = fits.iter().rfind(|fit| fit.status == Status::Stalled);
+    stalled.map_or(Ok(Vec::new()), |fit| lasso.dependent_columns(data, fit))
 }
 
 #[pyfunction]
@@ -186,9 +202,12 @@ pub(crate) fn lasso_cross_validate<'py>(
     let ((data, features), grid) = (data.data()?, grid.into());
     let folds = folds.iter().map(|[train, test]| (train.as_array().to_vec(), test.as_array().to_vec()));
     let folds = Folds::Given(folds.collect());
-    let result =
-        model.run(py, &Call::default(), |lasso| lasso.cross_validate(&data, &grid, &folds, rule(one_se)))?;
-    describe_validation(py, result, features)
+    let (result, dependent) = model.run(py, &Call::default(), |lasso| {
+        let result = lasso.cross_validate(&data, &grid, &folds, rule(one_se))?;
+        dependent_columns(&lasso, &data, std::slice::from_ref(&result.fit))
+            .map(|dependent| (result, dependent))
+    })?;
+    describe_validation(py, result, features, dependent)
 }
 
 fn rule(one_se: bool) -> Rule {
@@ -200,9 +219,10 @@ fn describe_validation(
     py: Python<'_>,
     result: CrossValidation,
     features: usize,
+    dependent: Vec<usize>,
 ) -> PyResult<Bound<'_, PyDict>> {
     let fields = PyDict::new(py);
-    fields.set_item("fit", describe(py, &[result.fit], features)?)?;
+    fields.set_item("fit", describe(py, &[result.fit], features, dependent)?)?;
     fields.set_item("status", result.status.name())?;
     fields.set_item("alphas", result.alphas.into_pyarray(py))?;
     fields.set_item("fold_mse", result.fold_mse)?;
@@ -234,7 +254,12 @@ pub(crate) fn lasso_path_chunks<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (call, grid) = (Call::default(), grid.into());
     let mut ask = asking(&call, sum);
-    describe(py, &model.run(py, &call, |lasso| lasso.path_chunks(features, &mut ask, &grid))?, features)
+    describe(
+        py,
+        &model.run(py, &call, |lasso| lasso.path_chunks(features, &mut ask, &grid))?,
+        features,
+        Vec::new(),
+    )
 }
 
 #[pyfunction]
@@ -251,7 +276,7 @@ pub(crate) fn lasso_cross_validate_chunks<'py>(
     let mut ask = asking(&call, sum);
     let validate =
         |lasso: Lasso<'_>| lasso.cross_validate_chunks(features, &mut ask, &grid, folds, rule(one_se));
-    describe_validation(py, model.run(py, &call, validate)?, features)
+    describe_validation(py, model.run(py, &call, validate)?, features, Vec::new())
 }
 
 /// Dask runs a task on each core, so each takes one thread.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import linear_model, metrics
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, StratifiedKFold
 
 import aladmm
@@ -92,7 +93,7 @@ def test_paths_and_folds_are_separate_fits(family, random):
         ({"family": "binomial"}, "binomial"),
         ({"groups": [0, 1]}, "groups"),
         ({"groups": [[0, 1, 2], [3, 4, 5]]}, "groups"),
-        ({"groups": [0] * 6, "lower": 0}, "groups"),
+        ({"groups": [0] * 6, "lower": 1}, "groups"),
         ({"lower": [0, 1]}, "lower"),
         ({"lower": 2, "upper": 1}, "lower"),
         ({"upper": np.nan}, "upper"),
@@ -101,6 +102,13 @@ def test_paths_and_folds_are_separate_fits(family, random):
 def test_what_does_not_suit_the_data_is_refused_by_name(options, cause, random):
     with pytest.raises(ValueError, match=cause):
         aladmm.SparseGLM(**options).fit(*draw("gaussian", random))
+
+
+def test_a_stalled_fit_names_the_powers_of_a_year(random):
+    year = 2000.0 + random.integers(0, 21, 300)
+    X = np.column_stack([random.normal(size=(300, 2)), *(year**k for k in range(1, 6))])
+    with pytest.warns(ConvergenceWarning, match=r"stalled.*columns \[([2-6], )+[2-6]\] of X.*centre"):
+        aladmm.SparseGLM(0, family="binomial").fit(X, random.integers(0, 2, 300))
 
 
 @pytest.mark.parametrize("offset", [np.zeros(3), np.full(120, np.nan)])

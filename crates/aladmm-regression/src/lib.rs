@@ -36,6 +36,7 @@
 mod chunks;
 mod cross_validation;
 mod data;
+mod dependence;
 mod design;
 mod error;
 mod family;

@@ -7,7 +7,9 @@ use aladmm_solver::{Control, Limits, Settings};
 use crate::chunks::{Ask, Request};
 use crate::cross_validation::{self, CrossValidation, Rule};
 use crate::data::Data;
-use crate::error::Error;
+use crate::dependence;
+use crate::design::Rows;
+use crate::error::{Error, require};
 use crate::family::Family;
 use crate::fit::Fit;
 use crate::folds::Folds;
@@ -55,7 +57,7 @@ impl<'a> Lasso<'a> {
     }
 
     /// Keeps the coefficients between these bounds, in the data's units. Each list has one number for all features or
-    /// one for each, which may be infinite. They cannot be combined with groups or several targets.
+    /// one for each, which may be infinite. With groups or several targets they must allow zero.
     pub fn bounds(self, lower: Vec<f64>, upper: Vec<f64>) -> Self {
         self.with(|options| options.bounds = Some([lower, upper]))
     }
@@ -127,6 +129,19 @@ impl<'a> Lasso<'a> {
             |found: &mut CrossValidation| std::slice::from_mut(&mut found.fit),
             |setup, data| cross_validation::in_memory(setup, data, grid, folds, rule),
         )
+    }
+
+    /// The columns of `fit` that the others give to five digits or more, in order. They are the likely cause of a fit
+    /// that ended `stalled`: centre such a column before taking its powers or products, or leave some of them out.
+    pub fn dependent_columns(&self, data: &Data<'_>, fit: &Fit) -> Result<Vec<usize>, Error> {
+        let (Options { settings, centring, .. }, cols) = (&self.options, data.x.cols());
+        require(fit.features == cols, || {
+            format!("the features have {cols} columns, but the fit has {}", fit.features)
+        })?;
+        let (rows, summary) =
+            Rows::prepare(&data.x, &data.net_target(), data.all_weights(), *centring, settings.threads)?;
+        let limits = Limits::start(settings, self.control);
+        Ok(dependence::columns(&rows, &summary.norms, fit.nonzeros(), &limits).unwrap_or_default())
     }
 
     /// Fits rows that lie in chunks of `cols` columns, perhaps on other machines, to the same gap as [`Lasso::fit`].

@@ -98,15 +98,15 @@ impl Options {
                 format!("{name} has {} entries, but there are {cols} features{each}", length.unwrap_or(0))
             })?;
         }
-        require(!self.has_blocks(shape) || (!self.positive && self.bounds.is_none()), || {
-            "bounds and positive cannot be combined with groups or several targets".into()
-        })?;
         let Some(bounds) = &self.bounds else { return Ok(()) };
         (0..cols).try_for_each(|j| {
             let [lower, upper] = bounds.each_ref().map(|side| side[j.min(side.len() - 1)]);
             let least = if self.positive && lower < 0.0 { 0.0 } else { lower };
             require(least <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY, || {
                 format!("no number lies between the lower bound {least} and the upper bound {upper} of feature {j}")
+            })?;
+            require(!self.has_blocks(shape) || (lower..=upper).contains(&0.0), || {
+                format!("with groups or several targets the bounds must allow 0, but those of feature {j} do not")
             })?;
             let is_left_out = self.penalty_weights.as_ref().is_some_and(|weights| weights[j].is_infinite());
             require(!is_left_out || (lower..=upper).contains(&0.0), || {
@@ -136,11 +136,11 @@ impl Options {
     }
 
     pub(crate) fn problem(&self, shape: Shape, mut summary: Summary) -> Problem<'_> {
-        let (net, norms) = (self.elastic_net(&mut summary), Rc::new(summary.norms));
-        let bounds = self.bounds.as_ref().map_or([&[][..]; 2], |[lower, upper]| [lower, upper]);
+        let (mut net, norms) = (self.elastic_net(&mut summary), Rc::new(summary.norms));
+        net.bounds = self.bounds.as_ref().map_or([&[][..]; 2], |[lower, upper]| [lower, upper]);
         let penalty: Box<dyn Penalty> = match self.has_blocks(shape) {
             true => Box::new(Groups::new(net, shape, norms.clone(), self.groups.as_deref())),
-            false => Box::new(Separable { net, shape, norms: norms.clone(), bounds }),
+            false => Box::new(Separable { net, shape, norms: norms.clone() }),
         };
         Problem {
             family: self.family,

@@ -99,6 +99,7 @@ fn groups_and_bounds_reach_the_fit() {
     for (flags, coef) in [
         ("--groups p,p", [3.0 * kept, -4.0 * kept]),
         ("--groups 7,2", [2.0, -3.0]),
+        ("--groups p,p --positive", [3.0 - 2f64.sqrt(), 0.0]),
         ("--lower -1", [2.0, -1.0]),
         ("--lower=-inf,-2 --upper 0.5,inf", [0.5, -2.0]),
         ("--lower 2.5,-9", [2.5, -3.0]),
@@ -143,7 +144,7 @@ fn what_does_not_suit_the_family_is_refused_by_name() {
         ("d.csv --family gamma", &["--family", "poisson"]),
         ("d.csv --offset y --target y --alpha 1", &["--offset", "--target"]),
         ("d.csv --groups 1,1,2 --alpha 1", &["--groups", "3", "2"]),
-        ("d.csv --groups 1,1 --lower 0 --alpha 1", &["--groups", "--lower"]),
+        ("d.csv --groups 1,1 --lower 1 --alpha 1", &["groups", "must allow 0"]),
         ("d.csv --lower 1,2,3 --alpha 1", &["--lower", "3", "2"]),
         ("d.csv --lower 2 --upper 1 --alpha 1", &["lower", "upper"]),
     ] {

@@ -2,9 +2,10 @@
 
 use aladmm_linop::Threads;
 use aladmm_linop::vector::{axpy, dot};
+use aladmm_solver::Limits;
 
 use super::features::Features;
-use super::storage::{Storage, Term, UnitColumn, or_zero};
+use super::storage::{Storage, Term, UnitColumn, or_zero, subtract_outer};
 use super::summary::{Centring, Summary, Totals, check_rows};
 use crate::error::Error;
 
@@ -110,6 +111,17 @@ impl<'a> Rows<'a> {
             None => axpy(-total, &self.offset, out),
             Some(which) => out.iter_mut().zip(which).for_each(|(out, &j)| *out -= total * self.offset[j]),
         }
+    }
+
+    /// The inner products of `columns` with `columns[first..]`, column-major, unless `limits` stops it. The offsets must
+    /// be the columns' means.
+    pub(crate) fn gram(&self, columns: &[usize], first: usize, limits: &Limits<'_>) -> Option<Vec<f64>> {
+        let mut block = self.storage.gram(&self.shift, &self.weights, columns, first, limits)?;
+        if !self.offset.is_empty() {
+            let offsets: Vec<f64> = columns.iter().map(|&j| self.offset[j]).collect();
+            subtract_outer(&mut block, &offsets, &offsets[first..]);
+        }
+        Some(block)
     }
 
     /// Adds terms to `out`, which has a run of rows for each output. A term's index is output × `cols` + column.

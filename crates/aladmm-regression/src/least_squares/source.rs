@@ -3,7 +3,7 @@
 use aladmm_linop::vector::{axpy, dot};
 use aladmm_solver::Limits;
 
-use crate::design::{Compact, Costs, Rows, Term, or_zero, subtract_outer};
+use crate::design::{Compact, Costs, Rows, Term, or_zero};
 use crate::error::Error;
 
 pub(crate) trait Source {
@@ -95,12 +95,7 @@ impl Source for Residual<'_> {
                 columns[first..].iter().flat_map(|&j| columns.iter().map(move |&i| known[j][i])).collect(),
             ));
         }
-        let mut block = self.rows.storage.gram(&self.rows.shift, &self.rows.weights, columns, first, limits);
-        if let Some(block) = block.as_mut().filter(|_| !self.rows.offset.is_empty()) {
-            let offsets: Vec<f64> = columns.iter().map(|&j| self.rows.offset[j]).collect();
-            subtract_outer(block, &offsets, &offsets[first..]);
-        }
-        Ok(block)
+        Ok(self.rows.gram(columns, first, limits))
     }
 
     fn rough_gram(

@@ -180,9 +180,11 @@ impl<'a, S: Source> Iterate<'a, S> {
     /// Whether the unpenalised coefficients separate the classes, so that the loss has no least value.
     pub(super) fn is_separable(&self, tol: f64) -> bool {
         let has_room = |block: &Block| {
-            let w = self.members.values[block.entries.start];
-            let is_open = |[lower, upper]: [f64; 2]| (if w > 0.0 { upper } else { lower }).is_infinite();
-            w == 0.0 || block.penalty.interval().is_none_or(is_open)
+            let values = self.members.values[block.entries.clone()].iter();
+            let mut far: Vec<f64> = values.map(|w| if *w == 0.0 { 0.0 } else { w * f64::INFINITY }).collect();
+            let before = far.clone();
+            block.penalty.confine(&mut far);
+            far == before
         };
         self.family.has_classes()
             && self.loss <= tol.max(SEPARATED) * self.first_loss

@@ -25,19 +25,15 @@ impl Members {
         let (first, targets, own) = (self.slots.len(), self.shape.targets, penalty.of_block(id));
         penalty.slots(id, &mut self.slots);
         let (slots, entries) = (first..self.slots.len(), first * targets..self.slots.len() * targets);
-        let rest = own.interval().map_or(0.0, |[lower, upper]| lower.max(0.0).min(upper));
-        self.values.resize(entries.end, rest);
-        self.earlier.resize(entries.end, rest);
+        self.values.resize(entries.end, 0.0);
+        own.confine(&mut self.values[entries.clone()]);
+        self.earlier.extend(&self.values[entries.clone()]);
         self.blocks.push(Block { id, slots, entries, penalty: own, eigenvalue: None, score });
     }
 
     /// Takes these values, moved within their bounds.
     pub(super) fn set_values(&mut self, mut values: Vec<f64>) {
-        for Block { entries, penalty, .. } in &self.blocks {
-            if let Some([lower, upper]) = penalty.interval() {
-                values[entries.start] = values[entries.start].clamp(lower, upper);
-            }
-        }
+        self.blocks.iter().for_each(|block| block.penalty.confine(&mut values[block.entries.clone()]));
         self.values = values;
     }
 

@@ -61,7 +61,8 @@ pub(crate) trait BlockPenalty: Send + Sync {
     /// h(w) + h*(c) − c·w, if each entry of c may be off by its slack.
     fn gap(&self, strength: Strength, w: &[f64], c: &[f64], slack: &[f64]) -> f64;
 
-    /// Writes the derivatives at w, unless it rests on a kink or a bound.
+    /// Writes the derivatives at w, unless it rests on a kink or a bound. An entry that does so alone has an infinite
+    /// diagonal.
     fn expand(&self, strength: Strength, w: &[f64], out: Expansion<'_>) -> bool;
 
     /// The share of the way from w to `to` at which it passes a kink or a bound, on which `to` is then put. It is
@@ -75,6 +76,9 @@ pub(crate) trait BlockPenalty: Send + Sync {
     fn along_ray(&self, _strength: Strength, _w: &[f64]) -> Option<[f64; 2]> {
         None
     }
+
+    /// Moves w within its bounds.
+    fn confine(&self, _w: &mut [f64]) {}
 
     /// The bounds, if the block is one coefficient.
     fn interval(&self) -> Option<[f64; 2]> {

@@ -7,6 +7,8 @@ pub(crate) struct ElasticNet<'a> {
     pub(crate) l1: f64,
     pub(crate) l2: f64,
     pub(crate) positive: bool,
+    /// The lower and the upper ones: none, one for all columns, or one for each.
+    pub(crate) bounds: [&'a [f64]; 2],
     /// The penalty weights and the standard deviations. Either is empty where it would be all ones.
     pub(crate) weights: &'a [f64],
     pub(crate) spreads: Vec<f64>,
@@ -18,7 +20,17 @@ impl<'a> ElasticNet<'a> {
     /// The penalty at α = 0.
     pub(crate) fn new(l1_ratio: f64, positive: bool, weights: &'a [f64], spreads: Vec<f64>) -> Self {
         let products = weights.iter().zip(&spreads).map(|(weight, spread)| weight * spread).collect();
-        Self { alpha: 0.0, l1_ratio, l1: 0.0, l2: 0.0, positive, weights, spreads, products }
+        Self {
+            alpha: 0.0,
+            l1_ratio,
+            l1: 0.0,
+            l2: 0.0,
+            positive,
+            bounds: [&[]; 2],
+            weights,
+            spreads,
+            products,
+        }
     }
 
     pub(crate) fn set_alpha(&mut self, alpha: f64) {
@@ -52,6 +64,23 @@ impl<'a> ElasticNet<'a> {
 
     pub(crate) fn l2_of(&self, j: usize) -> f64 {
         times(self.l2, self.factor(j) * self.spread(j))
+    }
+
+    pub(super) fn is_bounded(&self) -> bool {
+        self.positive || !self.bounds[0].is_empty()
+    }
+
+    pub(super) fn interval(&self, j: usize) -> [f64; 2] {
+        let at = |side: usize| self.bounds[side].get(j).or(self.bounds[side].first()).copied();
+        let least = if self.positive { 0.0 } else { f64::NEG_INFINITY };
+        [at(0).map_or(least, |lower| lower.max(least)), at(1).unwrap_or(f64::INFINITY)]
+    }
+
+    /// The most that a correlation with this error can pull a coefficient from its rest, where the bounds let it go.
+    pub(super) fn pull(&self, j: usize, correlation: f64, error: f64) -> f64 {
+        let [lower, upper] = self.interval(j);
+        let is_blocked = if correlation > 0.0 { upper <= lower.max(0.0) } else { lower >= upper.min(0.0) };
+        if is_blocked { (error - correlation.abs()).max(0.0) } else { error + correlation.abs() }
     }
 
     /// The size of a correlation, in the directions in which a coefficient may leave zero.

@@ -1,7 +1,9 @@
 //! Penalties on the coefficients, in the data's units.
 
+mod bounded;
 mod definition;
 mod elastic_net;
+mod group;
 mod groups;
 mod separable;
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use aladmm_linop::simd::{clamp, larger, vectorized};
+use aladmm_linop::simd::{clamp, vectorized};
 
 use super::definition::{BlockPenalty, Expansion, Penalty, Shape, Strength};
 use super::elastic_net::ElasticNet;
@@ -13,20 +13,12 @@ pub(crate) struct Separable<'a> {
     pub(crate) shape: Shape,
     /// The length of each column. It is zero for one that cannot enter the model.
     pub(crate) norms: Rc<Vec<f64>>,
-    /// The lower and the upper ones: none, one for all columns, or one for each.
-    pub(crate) bounds: [&'a [f64]; 2],
 }
 
 impl Separable<'_> {
     fn interval(&self, j: usize) -> [f64; 2] {
-        let at = |side: usize| self.bounds[side].get(j).or(self.bounds[side].first()).copied();
-        let least = if self.net.positive { 0.0 } else { f64::NEG_INFINITY };
-        let (lower, upper) = (at(0).map_or(least, |lower| lower.max(least)), at(1).unwrap_or(f64::INFINITY));
+        let [lower, upper] = self.net.interval(j);
         if self.norms[j] > 0.0 { [lower, upper] } else { [clamp(0.0, lower, upper); 2] }
-    }
-
-    fn is_bounded(&self) -> bool {
-        self.net.positive || !self.bounds[0].is_empty()
     }
 }
 
@@ -51,7 +43,7 @@ impl Penalty for Separable<'_> {
             lower > 0.0 || upper < 0.0 || (self.net.factor(j) == 0.0 && lower < upper)
         };
         let (Shape { cols, classes, .. }, may_be) =
-            (self.shape, self.is_bounded() || self.net.weights.contains(&0.0));
+            (self.shape, self.net.is_bounded() || self.net.weights.contains(&0.0));
         let columns: Vec<usize> = (0..if may_be { cols } else { 0 }).filter(is_permanent).collect();
         (0..classes).flat_map(|class| columns.iter().map(move |j| class * cols + j)).collect()
     }
@@ -66,11 +58,8 @@ impl Penalty for Separable<'_> {
                     for ((out, c), norm) in out.iter_mut().zip(correlations).zip(norms) {
                         *out = if *norm > 0.0 { c.abs() + margin * norm } else { 0.0 };
                     }
-                    for j in 0..if self.is_bounded() { cols } else { 0 } {
-                        let ([lower, upper], c) = (self.interval(j), correlations[j]);
-                        if if c > 0.0 { upper <= lower.max(0.0) } else { lower >= upper.min(0.0) } {
-                            out[j] = larger(0.0, margin * norms[j] - c.abs());
-                        }
+                    for j in (0..if self.net.is_bounded() { cols } else { 0 }).filter(|&j| norms[j] > 0.0) {
+                        out[j] = self.net.pull(j, correlations[j], margin * norms[j]);
                     }
                     for (out, factor) in out.iter_mut().zip(self.net.factors()) {
                         *out = if *factor > 0.0 { *out / factor } else { 0.0 };
@@ -142,6 +131,10 @@ impl BlockPenalty for Scalar {
 
     fn weights(&self, strength: Strength, _: usize) -> Strength {
         Strength { l1: strength.l1 * self.factors.l1, l2: strength.l2 * self.factors.l2 }
+    }
+
+    fn confine(&self, w: &mut [f64]) {
+        w[0] = clamp(w[0], self.lower, self.upper)
     }
 
     fn interval(&self) -> Option<[f64; 2]> {

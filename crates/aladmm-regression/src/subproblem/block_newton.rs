@@ -18,6 +18,8 @@ const MOST_HALVINGS: usize = 20;
 const MOST_FAILURES: usize = 3;
 /// A factor serves again while its steps cut the violation to this share.
 const GOOD_RATE: f64 = 0.3;
+/// What stands for the infinite curvature of a coefficient that rests on a bound.
+const FROZEN: f64 = 1e30;
 
 /// The inverse of G ⊗ I + diag − Σ radial radialᵀ on some blocks, at unit length.
 ///
@@ -27,7 +29,8 @@ struct Inverse {
     slots: Vec<(usize, usize)>,
     /// One run of slots for each target.
     radial: Vec<f64>,
-    factor: UpdatedCholesky,
+    /// One for all targets, or one for each where their bounds hold different slots.
+    factors: Vec<UpdatedCholesky>,
     capacitance: Option<UpdatedCholesky>,
 }
 
@@ -40,33 +43,47 @@ impl Inverse {
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
         let (count, is_single) = (slots.len(), products.targets == 1);
-        let entry = |i: usize, j: usize| {
-            let own = if is_single && slots[i].1 == slots[j].1 { radial[i] * radial[j] } else { 0.0 };
-            products.gram.entry(slots[i].0, slots[j].0) + (if i == j { diagonal[i] } else { 0.0 } - own)
+        let factor = |diagonal: &[f64]| {
+            let entry = |i: usize, j: usize| {
+                let own = if is_single && slots[i].1 == slots[j].1 { radial[i] * radial[j] } else { 0.0 };
+                products.gram.entry(slots[i].0, slots[j].0)
+                    + (if i == j { diagonal[i].min(FROZEN) } else { 0.0 } - own)
+            };
+            UpdatedCholesky::new(count, &entry, LEAST_SHIFT, threads, stop)
         };
-        let factor = UpdatedCholesky::new(count, &entry, LEAST_SHIFT, threads, stop)?;
+        let is_shared = diagonal.chunks(count).all(|own| *own == diagonal[..count]);
+        let factors: Vec<_> = diagonal
+            .chunks(count)
+            .take(if is_shared { 1 } else { products.targets })
+            .map(factor)
+            .collect::<Option<_>>()?;
         if is_single {
-            return Some(Self { slots, radial, factor, capacitance: None });
+            return Some(Self { slots, radial, factors, capacitance: None });
         }
         let blocks = slots.last()?.1 + 1;
-        let (mut matrix, mut overlaps) = (vec![0.0; blocks * blocks], vec![0.0; count]);
-        for (j, &(_, block)) in slots.iter().enumerate().take_while(|_| !stop()) {
-            let mut column = vec![0.0; count];
-            column[j] = 1.0;
-            factor.solve(&mut column);
-            overlaps.fill(0.0);
-            radial.chunks(count).for_each(|radial| axpy(radial[j], radial, &mut overlaps));
-            (0..count).for_each(|i| matrix[block * blocks + slots[i].1] -= column[i] * overlaps[i]);
+        let mut matrix = vec![0.0; blocks * blocks];
+        for (first, factor) in factors.iter().enumerate() {
+            for (j, &(_, block)) in slots.iter().enumerate().take_while(|_| !stop()) {
+                let [mut column, mut overlaps] = [0; 2].map(|_| vec![0.0; count]);
+                column[j] = 1.0;
+                factor.solve(&mut column);
+                let own = radial.chunks(count).skip(first).step_by(factors.len());
+                own.for_each(|radial| axpy(radial[j], radial, &mut overlaps));
+                (0..count).for_each(|i| matrix[block * blocks + slots[i].1] -= column[i] * overlaps[i]);
+            }
         }
         let entry = |i: usize, j: usize| matrix[j * blocks + i] + f64::from(i == j);
         let capacitance = Some(UpdatedCholesky::new(blocks, &entry, LEAST_SHIFT, threads, stop)?);
-        Some(Self { slots, radial, factor, capacitance })
+        Some(Self { slots, radial, factors, capacitance })
     }
 
     /// Overwrites v, which has one run of slots for each target.
     fn solve(&self, v: &mut [f64]) {
         let count = self.slots.len();
-        v.chunks_mut(count).for_each(|v| self.factor.solve(v));
+        let by_targets = |v: &mut [f64]| {
+            v.chunks_mut(count).zip(self.factors.iter().cycle()).for_each(|(v, factor)| factor.solve(v))
+        };
+        by_targets(v);
         let Some(capacitance) = &self.capacitance else { return };
         let (blocks, mut along) =
             (self.slots.iter().map(|slot| slot.1).cycle(), vec![0.0; self.slots[count - 1].1 + 1]);
@@ -77,7 +94,7 @@ impl Inverse {
         capacitance.solve(&mut along);
         let mut rest: Vec<f64> =
             self.radial.iter().zip(blocks).map(|(radial, block)| radial * along[block]).collect();
-        rest.chunks_mut(count).for_each(|rest| self.factor.solve(rest));
+        by_targets(&mut rest);
         axpy(1.0, &rest, v);
     }
 }

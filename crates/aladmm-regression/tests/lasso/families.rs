@@ -27,6 +27,47 @@ fn every_storage_reaches_the_optimum() {
 }
 
 #[test]
+fn groups_between_bounds_reach_the_optimum_and_bound_their_error_on_the_way() {
+    for_seeds(2000..2200, |seed, model| {
+        let (alpha, x) =
+            (Value([0.1, 0.01, 1e-4][seed as usize % 3]), &model.case.storages()[seed as usize % 4]);
+        let best = model.fit(0, alpha);
+        model.assert_solved(&best, model.improved(&best, 60));
+        for (steps, tol) in [(1, TOL), (3, TOL), (99, 0.03)] {
+            let settings = Settings::default().with_max_iter(steps).with_tol(tol);
+            model.assert_honest(
+                &model.model().settings(settings).fit(&model.data(x), alpha).unwrap(),
+                best.objective,
+            );
+        }
+        let path = model
+            .model()
+            .path(&model.data(x), &Grid::Values((0..25).map(|k| 0.8f64.powi(k)).collect()))
+            .unwrap();
+        path.iter().for_each(|fit| model.assert_solved(fit, model.improved(fit, 3)));
+    });
+}
+
+#[test]
+fn a_stalled_fit_names_the_columns_that_depend_on_each_other() {
+    let plain = (0..3).fold(Case::random(300, 5, 1), |case, k| case.with_column(|i| f64::from(i % 3 == k)));
+    let powers = |centre: f64| {
+        (1..6).fold(plain.clone(), |case, k| {
+            case.with_column(|i| (2000.0 + (i * 8 % 21) as f64 - centre).powi(k))
+        })
+    };
+    let fit = |case: Case| {
+        let model = General::new(case, Binomial, 1);
+        let (x, lasso) = (&model.case.storages()[0], model.model().settings(Settings::default()));
+        let fit = lasso.fit(&model.data(x), Value(0.0)).unwrap();
+        (fit.status, lasso.dependent_columns(&model.data(x), &fit).unwrap())
+    };
+    let (status, columns) = fit(powers(0.0));
+    assert!(status == Status::Stalled && columns.len() >= 3 && columns[0] >= 8, "{status}: {columns:?}");
+    assert_eq!(fit(powers(2010.0)).0, Status::Solved);
+}
+
+#[test]
 fn sweeps_alone_reach_the_optimum() {
     for_seeds(300..400, |seed, model| {
         let mut settings = Settings::default().with_tol(TOL);
@@ -297,7 +338,7 @@ fn what_does_not_suit_is_refused_by_name() {
     }
     for (model, words) in [
         (of(Gaussian).groups(vec![0; 2]), "groups has 2 entries"),
-        (of(Gaussian).groups(vec![0; 3]).positive(true), "cannot be combined"),
+        (of(Gaussian).groups(vec![0; 3]).bounds(vec![1.0], vec![2.0]), "must allow 0"),
         (of(Gaussian).bounds(vec![], vec![1.0]), "lower has 0 entries"),
         (of(Gaussian).bounds(vec![2.0], vec![1.0]), "no number lies between"),
         (of(Gaussian).bounds(vec![f64::NAN], vec![1.0]), "no number lies between"),

@@ -69,15 +69,18 @@ impl General {
         if random.random() {
             this.offsets.iter_mut().for_each(|offset| *offset = random.random_range(-1.0..1.0));
         }
-        let may_be_bounded = family != Family::Gaussian || outputs == 1;
-        match seed / 5 % 4 {
-            1 => this.groups = Some((0..cols).map(|j| j * 7 % (1 + cols / 3)).collect()),
-            2 if may_be_bounded => {
+        // Seeds beyond the first 2000 have groups whatever else they have.
+        if seed / 5 % 4 == 1 || seed >= 2000 {
+            this.groups = Some((0..cols).map(|j| j * 7 % (1 + cols / 3)).collect());
+        }
+        let has_blocks = this.groups.is_some() || (family == Family::Gaussian && outputs > 1);
+        match if seed >= 2000 { 2 + seed / 5 % 2 } else { seed / 5 % 4 } {
+            2 => {
                 let side = |values: [f64; 4]| (0..cols).map(|j| values[j % 4]).collect();
-                this.bounds =
-                    Some([side([-0.1, f64::NEG_INFINITY, 0.0, 0.05]), side([0.3, 0.0, f64::INFINITY, 1e9])]);
+                let lower = side([-0.1, f64::NEG_INFINITY, 0.0, if has_blocks { -0.05 } else { 0.05 }]);
+                this.bounds = Some([lower, side([0.3, 0.0, f64::INFINITY, 1e9])]);
             }
-            3 => this.case.positive = may_be_bounded,
+            3 => this.case.positive = true,
             _ => {}
         }
         this
@@ -224,14 +227,25 @@ impl General {
                         - step * slope / spreads[j]
                 };
                 let moved: Vec<f64> = entries.iter().map(moved).collect();
-                let length = moved.iter().map(|v| v * v).sum::<f64>().sqrt();
-                for (at, v) in entries.iter().zip(moved) {
-                    let ([lower, upper], share) = (
-                        self.interval(at % cols),
-                        (1.0 - step * fit.alpha * ratio * factor / length).max(0.0),
-                    );
-                    next[*at] = (share * v / spreads[at % cols]).clamp(lower, upper);
+                // The prox of a norm within a box, by bisection on its length.
+                let at_length = |length: f64| {
+                    let share = if length > 0.0 {
+                        length / (length + step * fit.alpha * ratio * factor)
+                    } else {
+                        0.0
+                    };
+                    entries.iter().zip(&moved).map(move |(at, v)| (*at, share * v)).map(|(at, v)| {
+                        let [lower, upper] = self.interval(at % cols);
+                        (at, (v / spreads[at % cols]).clamp(lower, upper))
+                    })
+                };
+                let (mut low, mut high) = (0.0, 1.0 + moved.iter().map(|v| v.abs()).sum::<f64>());
+                for _ in 0..60 {
+                    let middle = 0.5 * (low + high);
+                    let square: f64 = at_length(middle).map(|(at, w)| (w * spreads[at % cols]).powi(2)).sum();
+                    (low, high) = if square > middle * middle { (middle, high) } else { (low, middle) };
                 }
+                at_length(low).for_each(|(at, w)| next[at] = w);
             }
             last.clone_from(&point);
             match value(&next) {

@@ -1,6 +1,6 @@
-//! Notes on data for which the defaults give a correct but useless answer.
+//! Notes on data for which the defaults give a correct but useless answer, or none.
 
-use aladmm_io::Design;
+use aladmm_io::{Columns, Design};
 use aladmm_linop::vector::dot;
 use aladmm_linop::{Operator, Threads};
 
@@ -48,6 +48,25 @@ pub(super) fn on_units(design: &Design, least_ratio: f64, threads: Threads) -> O
             "\"{0}\" spreads {ratio} times as widely as \"{1}\", so the penalty holds \"{1}\" back; pass \
              --standardize, or --ignore \"{0}\" if it is a label",
             names[0], names[1]
+        )
+    })
+}
+
+/// Names the nearly `dependent` features of a fit that has stalled.
+pub(super) fn on_dependence(columns: &Columns, dependent: &[usize]) -> Option<String> {
+    const SHOWN: usize = 8;
+    let names: Vec<String> =
+        dependent.iter().take(SHOWN).map(|&j| format!("\"{}\"", columns.feature_name(j))).collect();
+    let more = if dependent.len() > SHOWN {
+        format!(" and {} more", dependent.len() - SHOWN)
+    } else {
+        String::new()
+    };
+    (!names.is_empty()).then(|| {
+        format!(
+            "the features {}{more} nearly depend on each other; centre and rescale a column before taking its powers \
+             or products, or --ignore some of them",
+            names.join(", ")
         )
     })
 }

@@ -97,7 +97,7 @@ fn path_points<S: Serializer>(fits: &[Fit], serializer: S) -> Result<S::Ok, S::E
 }
 
 impl Fitted {
-    fn fits(&self) -> &[Fit] {
+    pub(super) fn fits(&self) -> &[Fit] {
         match self {
             Self::One(fit) | Self::Validated(CrossValidation { fit, .. }) => std::slice::from_ref(fit),
             Self::Path(fits) => fits,

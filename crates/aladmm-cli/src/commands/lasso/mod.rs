@@ -164,6 +164,11 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     });
     let (fitted, elapsed) = fitted.map_err(|error| with_flag(error, &input.file))?;
     input.notes.extend(args.advice(&design, &settings));
+    if let Some(stalled) = fitted.fits().iter().rfind(|fit| fit.status == Status::Stalled) {
+        let lasso = args.model.lasso(&design.columns).settings(settings);
+        let dependent = lasso.dependent_columns(&rows_of(&design)?, stalled)?;
+        input.notes.extend(advice::on_dependence(&design.columns, &dependent));
+    }
     let Design { columns, dropped_rows, x, y, .. } = design;
     drop(x);
     let (chosen, outcome) = (fitted.chosen(), fitted.outcome(elapsed));
@@ -215,12 +220,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     report.finish(args.common.json, &fitted.details(&columns, family, &target, y.len(), dropped_rows))
 }
 
-fn fit(
-    args: &Args,
-    design: &Design,
-    settings: Settings,
-    control: Control<'_>,
-) -> Result<Fitted, aladmm_models::Error> {
+fn rows_of(design: &Design) -> Result<lasso::Data<'_>, aladmm_models::Error> {
     let mut data = lasso::Data::new(&design.x, &design.y)?;
     if let Some(weights) = &design.weights {
         data = data.weights(weights)?;
@@ -228,6 +228,16 @@ fn fit(
     if let Some(offset) = &design.offset {
         data = data.offsets(offset)?;
     }
+    Ok(data)
+}
+
+fn fit(
+    args: &Args,
+    design: &Design,
+    settings: Settings,
+    control: Control<'_>,
+) -> Result<Fitted, aladmm_models::Error> {
+    let data = rows_of(design)?;
     let lasso = args.model.lasso(&design.columns).settings(settings).control(control);
     let grid = Grid::Geometric { count: args.path.unwrap_or(100) as usize, min_ratio: args.min_ratio };
     match (args.alpha.map(Alpha::Value).or(args.alpha_ratio.map(Alpha::Ratio)), args.folds()) {

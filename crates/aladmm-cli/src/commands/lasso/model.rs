@@ -28,7 +28,7 @@ pub(super) struct ModelFlags {
     #[arg(long, value_name = "U1,U2", value_delimiter = ',', allow_hyphen_values = true)]
     upper: Vec<f64>,
     /// Each feature's group, whose features enter together; "levels" groups the levels of each coded column
-    #[arg(long, value_name = "G1,G2", value_delimiter = ',', conflicts_with_all = ["positive", "lower", "upper"])]
+    #[arg(long, value_name = "G1,G2", value_delimiter = ',')]
     groups: Vec<String>,
     /// Fit no constant term
     #[arg(long)]

@@ -48,7 +48,7 @@ class SparseGLM(_Generalized):
     `family` gives ℓ. It is (y − η)² / 2 for "gaussian", exp η − yη + y log y − y for "poisson", and
     log(1 + exp η) − yη for "binomial", where y is 0 or 1. `groups` has a label for each feature, and makes
     the ℓ1 term Σ √(size of g) ‖w_g‖ over the groups g. `lower` and `upper` bound the coefficients, with one
-    number or one for each feature. Groups and bounds do not go together. The other arguments are those of
+    number or one for each feature. With groups they must allow zero. The other arguments are those of
     `ElasticNet`.
     """
 

@@ -93,6 +93,8 @@ class Fits:
     status: list[str]
     iterations: list[int]
     coef: Array
+    #: The columns that nearly depend on each other, if a fit in memory has stalled.
+    dependent: list[int]
 
     def passes(self, max_iter: int | None) -> list[int]:
         """Return scikit-learn's `n_iter_`, which is at least 1 and at most `max_iter`."""
@@ -108,10 +110,13 @@ class Fits:
         unsolved = [k for k, status in enumerate(self.status) if status != "solved"]
         if unsolved:
             k = max(unsolved, key=lambda k: self.gap[k])
-            warn(
-                self.status[k],
-                f"At alpha={self.alpha[k]:.6g} the gap is {self.gap[k]:.3g}, above tol={tol:g}",
-            )
+            finding = f"At alpha={self.alpha[k]:.6g} the gap is {self.gap[k]:.3g}, above tol={tol:g}"
+            if self.dependent:
+                finding += (
+                    f". The columns {self.dependent} of X nearly depend on each other: centre a column "
+                    "before taking its powers or products, or leave some out"
+                )
+            warn(self.status[k], finding)
 
 
 def warn(status: str, finding: str) -> None:
