@@ -75,6 +75,7 @@ pub(super) fn decode(bytes: &[u8], format: ImageFormat) -> Result<Image> {
     let mut image = Image::new(height as usize, width as usize, planes.collect(), sample);
     let metadata =
         if format == ImageFormat::Png { Metadata::of_png(bytes) } else { Metadata::of_jpeg(bytes) };
+    image.notes.extend(metadata.is_animated.then(|| "read only the first frame of the animation".into()));
     image.metadata = Metadata { profile, ..metadata };
     image.turn_upright(orientation.to_exif().into());
     Ok(image)

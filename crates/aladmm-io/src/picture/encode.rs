@@ -48,6 +48,7 @@ impl Image {
             || self.sample == Sample::I16 && self.channels().flatten().any(|value| *value < 0.0);
         let losses = [
             (is_plain && self.channels().len() > self.colors, "only .tif and .npy keep the further bands"),
+            (is_plain && self.metadata.is_premultiplied, "only .tif says that the alpha is premultiplied"),
             (is_plain && has_negatives(), "only .tif and .npy keep the negative values"),
             (
                 matches!(kind, ImageKind::Tiff | ImageKind::Jpeg) && !self.metadata.color_chunks.is_empty(),

@@ -14,6 +14,10 @@ pub(super) struct Metadata {
     pub(super) dots_per_inch: Option<[f64; 2]>,
     /// Those of [`COLOR_CHUNKS`] that a PNG had, whole.
     pub(super) color_chunks: Vec<Vec<u8>>,
+    /// Whether a TIFF's colours are multiplied by its alpha.
+    pub(super) is_premultiplied: bool,
+    /// Whether a PNG has further frames.
+    pub(super) is_animated: bool,
 }
 
 impl Metadata {
@@ -28,6 +32,7 @@ impl Metadata {
                     let per_metre = [[a, b, c, d], [e, f, g, h]].map(u32::from_be_bytes).map(f64::from);
                     metadata.set_resolution(per_metre, CENTIMETRES_PER_INCH / 100.0);
                 }
+                (b"acTL", _) => metadata.is_animated = true,
                 (name, _) if COLOR_CHUNKS.contains(&name) => metadata.color_chunks.push(chunk.to_vec()),
                 _ => {}
             }

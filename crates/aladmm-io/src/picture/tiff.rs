@@ -21,6 +21,7 @@ const GREY: u16 = 1;
 const RGB: u16 = 2;
 const PLANAR: u16 = 2;
 const UNSPECIFIED: u16 = 0;
+const PREMULTIPLIED: u16 = 1;
 const ALPHA: u16 = 2;
 const INCH: u16 = 2;
 const CENTIMETRE: u16 = 3;
@@ -32,7 +33,10 @@ pub(super) fn read(bytes: Vec<u8>, is_volume: bool) -> Result<Image> {
     memory.decoding_buffer_size = (32 * limits::PIXELS).try_into().unwrap_or(usize::MAX);
     let mut file = Decoder::new(Cursor::new(bytes)).map_err(broken)?.with_limits(memory);
     let description = file.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-    if is_volume && description.lines().any(|line| line.starts_with("channels=") && line != "channels=1") {
+    // ImageJ counts the pages and the channels here. Where they are as many, the stack has only one axis.
+    let stated = |key: &str| description.lines().find_map(|line| line.strip_prefix(key));
+    if is_volume && stated("channels=").is_some_and(|count| count != "1" && Some(count) != stated("images="))
+    {
         refuse!("its pages alternate between channels; save each channel as a stack of its own");
     }
     let (metadata, orientation) = (metadata(&mut file), number(&mut file, Tag::Orientation));
@@ -64,6 +68,8 @@ fn number(file: &mut File, tag: Tag) -> Option<u16> {
 
 fn metadata(file: &mut File) -> Metadata {
     let mut metadata = Metadata { profile: file.get_tag_u8_vec(Tag::IccProfile).ok(), ..Metadata::default() };
+    metadata.is_premultiplied =
+        file.get_tag_u16_vec(Tag::ExtraSamples).is_ok_and(|extras| extras.contains(&PREMULTIPLIED));
     let dots = [Tag::XResolution, Tag::YResolution].map(|tag| match file.get_tag_u32_vec(tag).as_deref() {
         Ok(&[numerator, denominator]) => f64::from(numerator) / f64::from(denominator),
         _ => f64::NAN,
@@ -77,6 +83,9 @@ fn metadata(file: &mut File) -> Metadata {
 }
 
 fn add_pages(file: &mut File, volume: &mut Image) -> Result<()> {
+    if !file.more_images() {
+        refuse!("it has one page, and a volume needs one for each slice; save the stack as BigTIFF or .npy");
+    }
     let mut depth = 1;
     while file.more_images() {
         file.next_image().map_err(broken)?;
@@ -140,9 +149,7 @@ fn sample_of(buffer: &DecodingResult) -> Result<Sample> {
         DecodingResult::I16(_) => Sample::I16,
         DecodingResult::F32(_) => Sample::F32,
         DecodingResult::F64(_) => Sample::F64,
-        _ => refuse!(
-            "its integers do not say what is white; save it with 8 or 16 bits, or as floats in [0, 1]"
-        ),
+        _ => refuse!("save it as float32 in [0, 1], or as integers of 8 or 16 bits, which say what is white"),
     })
 }
 
@@ -196,7 +203,11 @@ pub(super) fn write(image: &Image) -> TiffResult<Vec<u8>> {
     let Image { height, width, colors, sample, .. } = *image;
     let bands: Vec<usize> = (0..image.planes.len()).collect();
     let mut extras = vec![UNSPECIFIED; image.channels().len() - colors];
-    extras.extend(image.has_alpha.then_some(ALPHA));
+    extras.extend(image.has_alpha.then_some(if image.metadata.is_premultiplied {
+        PREMULTIPLIED
+    } else {
+        ALPHA
+    }));
     let format: u16 = match sample {
         Sample::U8 | Sample::U16 => 1,
         Sample::I16 => 2,

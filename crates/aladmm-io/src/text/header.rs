@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::sample::{self, Class, Record};
-use super::spelling::{is_date, is_missing, is_stand_in};
+use super::spelling::{is_among, is_date, is_missing, is_stand_in};
 use crate::Delimiter;
 use crate::error::{Result, counted, refuse};
 
@@ -205,6 +205,7 @@ impl HeaderDetector<'_> {
                 && row.class(j) == Class::Text
                 && look(row.text(j)) == look(last.text(j))
                 && !is_merged
+                && !is_among(row.text(j), &["unit", "units", "einheit"])
         };
         let is_mistyped =
             |(_, word): (usize, &str)| word.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b','));
@@ -214,12 +215,13 @@ impl HeaderDetector<'_> {
             && shape.words(row).all(is_mistyped)
     }
 
-    /// Whether a row has words, and each stands in for a number: it is known to, or it comes again in its column.
+    /// Whether a row has words, and each stands in for a number: it is known to, or it fills the row and comes again.
     fn has_stand_ins(&self, index: usize) -> bool {
-        let mut words = self.shape.words(self.rows[index]).peekable();
+        let words = || self.shape.words(self.rows[index]);
+        let Some((j, first)) = words().next() else { return false };
         let comes_again =
-            |j, word| (1..self.rows.len()).any(|other| other != index && self.rows[other].text(j) == word);
-        words.peek().is_some() && words.all(|(j, word)| is_stand_in(word) || comes_again(j, word))
+            (1..self.rows.len()).any(|other| other != index && self.rows[other].text(j) == first);
+        words().all(|(_, word)| is_stand_in(word) || (comes_again && word == first))
     }
 
     /// Whether `row` is the line that Markdown draws below the names.

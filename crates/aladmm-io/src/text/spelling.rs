@@ -197,7 +197,9 @@ pub(crate) fn is_blank(text: &str) -> bool {
 pub(super) fn is_stand_in(text: &str) -> bool {
     const WORDS: &str =
         "closed,holiday,absent,offline,pending,tbd,unknown,suppressed,withheld,nd,n/d,bdl,no data";
-    let is_mark = text.starts_with(['<', '>']) && !text.ends_with('>');
+    // "<63um" names a class of sizes.
+    let is_size = text.contains(char::is_numeric) && text.ends_with(char::is_alphabetic);
+    let is_mark = text.starts_with(['<', '>']) && !text.ends_with('>') && !is_size;
     is_mark
         || text.bytes().all(|byte| byte == b'*')
         || WORDS.split(',').any(|word| word.eq_ignore_ascii_case(text))

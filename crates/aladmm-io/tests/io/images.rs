@@ -139,6 +139,14 @@ fn further_bands_signed_integers_doubles_and_bigtiff_survive() {
 }
 
 #[test]
+fn premultiplied_alpha_stays_so_in_a_tiff() {
+    let file =
+        one_page::<colortype::RGBA8, TiffKindStandard>((1, 1), &[0, 51, 102, 153], &[(Tag::ExtraSamples, 1)]);
+    let image = read(&written(&read(&file).unwrap(), ImageKind::Tiff)).unwrap();
+    assert!(image.has_alpha() && image.lost_in(ImageKind::Png)[0].contains("premultiplied"));
+}
+
+#[test]
 fn planes_may_be_stored_in_padded_tiles() {
     let (mut file, pixel) =
         (Cursor::new(Vec::new()), |band: usize, i: usize, j: usize| (80 * band + 20 * i + j) as u8);
@@ -221,6 +229,19 @@ fn a_volume_is_an_array_or_the_pages_of_a_tiff() {
         encoder.write_image::<colortype::Gray8>(width, 1, &by_rows[..width as usize]).unwrap();
     }
     assert_refused(volume(file.get_ref()), &["page 3", "size"]);
+    let described = |pages: usize, description: &str| {
+        let mut file = Cursor::new(Vec::new());
+        let mut encoder = TiffEncoder::new(&mut file).unwrap();
+        for _ in 0..pages {
+            let mut page = encoder.new_image::<colortype::Gray8>(1, 1).unwrap();
+            page.encoder().write_tag(Tag::ImageDescription, description).unwrap();
+            page.write_data(&[7]).unwrap();
+        }
+        volume(file.get_ref())
+    };
+    assert_eq!(described(4, "images=4\nchannels=4").unwrap().depth(), Some(4));
+    assert_refused(described(4, "images=4\nchannels=2\nslices=2"), &["channels"]);
+    assert_refused(described(1, "images=4\nslices=4"), &["one page"]);
     assert_refused(volume(&npy("|u1", false, "(4, 6)", &by_rows)), &["(depth, height, width)"]);
 }
 

@@ -82,9 +82,18 @@ fn a_word_for_a_number_is_as_wrong_in_the_first_rows_as_in_any() {
     }
     assert_refused(grid("2024-01-01,closed\n2024-01-02,5\n2024-01-03,6\n"), &["line 1", "closed"]);
     assert_refused(grid("name,a\nAnn,12..5\nBob,5\nEve,6\n"), &["line 2", "12..5"]);
-    for units in
-        ["Text,°C", "unit,kg", "Unit,kg", "Units,tonnes", "Name,*1000", "----,----", ",<kg>", "site,"]
-    {
+    for units in [
+        "Text,°C",
+        "unit,kg",
+        "Unit,kg",
+        "Units,-",
+        "Size,<63um",
+        "Crop,tonnes",
+        "Name,*1000",
+        "----,----",
+        ",<kg>",
+        "site,",
+    ] {
         assert_eq!(read(format!("Name,a\n{units}\nBob,5\nEve,6\n")).unwrap().rows(), 2, "{units}");
     }
     assert_eq!(
