@@ -68,7 +68,7 @@ pub(crate) struct Options {
     /// Run only the problems whose name contains this text.
     #[arg(long, value_name = "TEXT")]
     only: Option<String>,
-    /// In the suite `qp`, run only these other solvers.
+    /// In the suites `qp` and `glm`, run only these other solvers.
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     against: Vec<String>,
     /// Time aladmm alone, without the other solvers.
@@ -80,6 +80,11 @@ impl Options {
     /// Whether `--only` lets the problem of this name run.
     fn wants(&self, name: &str) -> bool {
         self.only.as_ref().is_none_or(|text| name.to_lowercase().contains(&text.to_lowercase()))
+    }
+
+    /// Whether `--against` lets the solver of this name run.
+    fn wants_peer(&self, name: &str) -> bool {
+        self.against.is_empty() || self.against.iter().any(|chosen| chosen.eq_ignore_ascii_case(name))
     }
 }
 

@@ -1,17 +1,17 @@
 //! Classes, counts, groups and several targets beside glmnet, adelie, skglm and scikit-learn.
 
+mod growth;
 mod problems;
 
 use aladmm_models::lasso::{Fit, Folds, Grid, Rule};
 use aladmm_solver::{Settings, Status};
 use anyhow::{Result, ensure};
 
-use self::problems::{Kind, WIDTH};
+use self::problems::WIDTH;
 use super::Options;
-use super::measure::{Ratios, best_time, peak_memory};
+use super::measure::{Ratios, best_time};
 use super::peer::{Arguments, Peer};
 use crate::shell::Venv;
-use crate::table::{Table, duration, megabytes, three_digits};
 
 /// Every objective is within this of the optimum. aladmm proves it by its gap, and the peers are measured.
 const ERROR: f64 = 1e-5;
@@ -20,6 +20,10 @@ const GRID: Grid = Grid::Geometric { count: 100, min_ratio: 0.01 };
 const PEERS: [&str; 4] = ["glmnet", "adelie", "skglm", "scikit-learn"];
 /// The seconds after which a run is stopped, while no peer has finished.
 const LIMIT: f64 = 60.0;
+/// The seconds that a run has beyond the fastest peer's, in which its objectives are recomputed.
+const CHECKING: f64 = 0.5;
+/// Folds on two threads cannot make up for a path that takes this many times the fastest peer's.
+const BEHIND: f64 = 2.0;
 
 pub(super) fn run(options: &Options) -> Result<()> {
     let start = |venv| Peer::start(options, venv, "glm_peers.py");
@@ -43,15 +47,17 @@ pub(super) fn run(options: &Options) -> Result<()> {
         let loaded = problem.arguments().value("kind", case.kind).value("width", WIDTH);
         let loaded = loaded.vector("alphas", &alphas).vector("optima", &optima);
         processes.iter_mut().try_for_each(|process| process.call::<()>("load", &loaded).map(drop))?;
-        let (mut path, mut validation) = ([None; PEERS.len()], [None; PEERS.len()]);
-        for (index, name) in PEERS.into_iter().enumerate() {
-            let process = &mut processes[usize::from(name == "adelie")];
-            let found: Option<(f64, f64)> = process.call("solve", &arguments(name, &path))?;
-            if let Some((seconds, tol)) = found {
-                path[index] = Some(seconds);
-                validation[index] =
-                    process.call("cross_validate", &arguments(name, &validation).value("tol", tol))?;
-            }
+        let (mut path, mut validation, mut tols) = ([None; PEERS.len()], [None; PEERS.len()], Vec::new());
+        for (index, name) in PEERS.into_iter().enumerate().filter(|peer| options.wants_peer(peer.1)) {
+            let found = processes[usize::from(name == "adelie")].call("solve", &arguments(name, &path))?;
+            path[index] = found.map(|(seconds, _): (f64, f64)| seconds);
+            tols.extend(found.map(|(seconds, tol)| (seconds, index, tol)));
+        }
+        tols.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for &(_, index, tol) in tols.iter().filter(|run| run.0 <= BEHIND * tols[0].0) {
+            let arguments = arguments(PEERS[index], &validation).value("tol", tol);
+            validation[index] =
+                processes[usize::from(PEERS[index] == "adelie")].call("cross_validate", &arguments)?;
         }
         paths.row(&case.name, path_seconds, &path);
         validations.push((case.name.clone(), validation_seconds, validation));
@@ -60,7 +66,7 @@ pub(super) fn run(options: &Options) -> Result<()> {
     let mut table = Ratios::new("5-fold cross-validation on that path", &PEERS);
     validations.iter().for_each(|(name, ours, theirs)| table.row(name, *ours, theirs));
     table.finish();
-    growth(options)
+    growth::run(options)
 }
 
 fn with_tol(tol: f64) -> Settings {
@@ -74,36 +80,8 @@ fn solved(fits: Vec<Fit>) -> Result<Vec<Fit>> {
     Ok(fits)
 }
 
-/// A peer is stopped once it clearly cannot be the fastest.
+/// A peer is stopped once it cannot be the fastest.
 fn arguments(name: &str, so_far: &[Option<f64>]) -> Arguments {
-    let limit = so_far.iter().flatten().map(|seconds| 2.0 * seconds + 1.0).fold(LIMIT, f64::min);
+    let limit = so_far.iter().flatten().map(|seconds| seconds + CHECKING).fold(LIMIT, f64::min);
     Arguments::default().value("name", name).value("limit", limit)
-}
-
-/// Time and peak memory of a path, and both at ten times the rows or the columns.
-fn growth(options: &Options) -> Result<()> {
-    let table = Table::new(
-        "Growth: a path, and its memory with the data",
-        &["problem", "time", "data", "peak / data"],
-    );
-    for kind in [Kind::Binomial, Kind::Poisson] {
-        for (rows, cols) in [(20_000, 200), (200_000, 200), (500, 10_000), (500, 100_000)] {
-            let name = kind.title(&format!("{rows} × {cols}"));
-            if !options.wants(&format!("growth {name}")) {
-                continue;
-            }
-            let problem = problems::generated(kind, false, rows, cols)?;
-            let (model, data) = (kind.model(&problem).settings(with_tol(ERROR)), kind.data(&problem)?);
-            let (seconds, bytes) = (best_time(|| model.path(&data, &GRID)).0, problem.bytes());
-            let (peak, fits) = peak_memory(|| model.path(&data, &GRID));
-            solved(fits?)?;
-            table.row(&[
-                name,
-                duration(seconds),
-                megabytes(bytes),
-                three_digits(1.0 + peak as f64 / bytes as f64),
-            ]);
-        }
-    }
-    Ok(())
 }

@@ -48,14 +48,17 @@ pub(super) fn cases(folder: Option<&Path>) -> Vec<Case> {
         }
     }
     let shapes: [(_, _, _, &[Kind]); 4] = [
-        ("wide", 100, 5000, &[Binomial, Groups, Targets]),
+        ("wide", 100, 5000, &[Binomial, Poisson, Multinomial, Groups, Targets]),
         ("square", 1000, 1000, &[Binomial, Poisson, Multinomial, Groups, Targets]),
         ("tall", 20_000, 200, &[Binomial, Poisson, Groups, Targets]),
         ("sparse", 2000, 20_000, &[Binomial, Poisson]),
     ];
     for (shape, rows, cols, kinds) in shapes {
         for &kind in kinds {
-            let make = Box::new(move || generated(kind, shape == "sparse", rows, cols));
+            let make = Box::new(move || {
+                let x = features(shape == "sparse", LassoRecipe::table(rows, cols))?.x;
+                Ok(Problem { y: target(kind, &x)?, x })
+            });
             add(kind, &format!("{shape} {rows} × {cols}"), make);
         }
     }
@@ -82,10 +85,14 @@ impl Kind {
     }
 }
 
-/// A target that depends on 20 features, which are correlated with their neighbours if they are dense.
-pub(super) fn generated(kind: Kind, is_sparse: bool, rows: usize, cols: usize) -> Result<Problem> {
-    let recipe = LassoRecipe::table(rows, cols);
-    let x = if is_sparse { sparse(recipe) } else { dense(recipe.correlation(0.5)) }?.x;
+/// Dense features are correlated with their neighbours.
+pub(super) fn features(is_sparse: bool, recipe: LassoRecipe) -> Result<Problem> {
+    if is_sparse { sparse(recipe) } else { dense(recipe.correlation(0.5)) }
+}
+
+/// A target that depends on 20 features, if they are dense.
+pub(super) fn target(kind: Kind, x: &Matrix<'_>) -> Result<Vec<f64>> {
+    let (rows, cols, is_sparse) = (x.rows(), x.cols(), matches!(x, Matrix::Sparse(_)));
     let mut random = ChaCha8Rng::seed_from_u64(2);
     let mut normal = || -> f64 { StandardNormal.sample(&mut random) };
     // A sparse column touches few rows, so it takes more of them to say something about each row.
@@ -98,7 +105,7 @@ pub(super) fn generated(kind: Kind, is_sparse: bool, rows: usize, cols: usize) -
         values.into_iter().map(|value| scale * value).collect::<Vec<f64>>()
     };
     let mut random = ChaCha8Rng::seed_from_u64(3);
-    let y = match kind {
+    Ok(match kind {
         Kind::Groups | Kind::Targets => {
             let means = (0..if kind == Kind::Groups { 1 } else { WIDTH }).flat_map(|_| predictor(2.0));
             means.map(|mean| mean + Distribution::<f64>::sample(&StandardNormal, &mut random)).collect()
@@ -115,8 +122,7 @@ pub(super) fn generated(kind: Kind, is_sparse: bool, rows: usize, cols: usize) -
             let class = |row: usize| (0..classes).max_by(|&a, &b| scores[a][row].total_cmp(&scores[b][row]));
             (0..rows).filter_map(class).map(|class| class as f64).collect()
         }
-    };
-    Ok(Problem { x, y })
+    })
 }
 
 /// A file whose target is a class. Dense columns are standardised, and stored by columns as the peers want them.
