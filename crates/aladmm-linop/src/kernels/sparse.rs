@@ -1,9 +1,8 @@
 //! Sparse products.
 //!
 //! Offsets and indices are checked at each use, although construction has validated them: those borrowed from another
-//! language can be overwritten meanwhile. Whatever then lies outside the matrix is passed over.
-
-use std::ops::Range;
+//! language can be overwritten meanwhile. A loop then ends at the first that lies outside the matrix, which
+//! costs less than passing over it, and its result is only wrong numbers.
 
 use crate::Threads;
 use crate::indices::Index;
@@ -11,8 +10,8 @@ use crate::passes::{split, sum_parts};
 
 /// Entries that make a thread worth waking.
 const GRAIN: usize = 1 << 16;
-/// From this length on, a line is added up in four running sums.
-const LONG_LINE: usize = 24;
+/// The entries that a loop takes at a time. The compiler does not unroll one that checks its indices.
+const BLOCK: usize = 4;
 
 /// The three arrays of a compressed matrix.
 #[derive(Clone, Copy)]
@@ -27,8 +26,11 @@ impl<'a, O: Index, I: Index> Lines<'a, O, I> {
     pub(crate) fn dots<const SQUARED: bool>(self, v: &[f64], out: &mut [f64], threads: Threads) {
         let parts = threads.parts(self.values.len() + out.len(), GRAIN);
         split([out], parts, &|part| self.cut(part, parts), &|range, [out]| {
-            for (out, line) in out.iter_mut().zip(self.within(range)) {
-                *out = gather::<_, SQUARED>(line, v);
+            let mut lines = out.iter_mut().zip(self.offsets[range.start..].windows(2));
+            let set =
+                |(out, ends): (&mut f64, _)| gather::<_, SQUARED>(self.line(ends)?, v).map(|sum| *out = sum);
+            if lines.try_for_each(set).is_none() {
+                out.fill(0.0);
             }
         });
     }
@@ -38,7 +40,10 @@ impl<'a, O: Index, I: Index> Lines<'a, O, I> {
         let parts = threads.parts(chosen.len() * (self.values.len() / self.offsets.len() + 1), GRAIN);
         split([out], parts, &|part| chosen.len() * part / parts, &|range, [out]| {
             for (out, &k) in out.iter_mut().zip(&chosen[range]) {
-                *out = self.within(k..k + 1).next().map_or(0.0, |line| gather::<_, false>(line, v));
+                *out = self
+                    .line(&self.offsets[k..k + 2])
+                    .and_then(|line| gather::<_, false>(line, v))
+                    .unwrap_or(0.0);
             }
         });
     }
@@ -53,21 +58,41 @@ impl<'a, O: Index, I: Index> Lines<'a, O, I> {
             parts = threads.parts(self.values.len().saturating_mul(nonzeros) / v.len(), grain);
         }
         sum_parts(out, parts, &|part, out| {
-            let range = self.cut(part, parts)..self.cut(part + 1, parts);
-            scatter::<_, SQUARED>(v[range.start..].iter().zip(self.within(range)), out)
+            let (first, end) = (self.cut(part, parts), self.cut(part + 1, parts));
+            out.fill(0.0);
+            _ = self.scatter::<SQUARED>(first, &v[first..end.max(first)], out);
         });
     }
 
-    /// The indices and values of the lines in `range`.
+    /// Adds `factors` times the lines from `first` on to `out`.
+    fn scatter<const SQUARED: bool>(self, first: usize, factors: &[f64], out: &mut [f64]) -> Option<()> {
+        for (&factor, ends) in factors.iter().zip(self.offsets[first..].windows(2)) {
+            if factor == 0.0 {
+                continue;
+            }
+            let mut add = |index: I, value: f64| {
+                out.get_mut(index.get()).map(|out| *out += entry::<SQUARED>(value) * factor)
+            };
+            let (indices, values) = self.line(ends)?;
+            let ((index_blocks, indices), (value_blocks, values)) =
+                (indices.as_chunks::<BLOCK>(), values.as_chunks::<BLOCK>());
+            for (indices, values) in index_blocks.iter().zip(value_blocks) {
+                for k in 0..BLOCK {
+                    add(indices[k], values[k])?;
+                }
+            }
+            for (index, value) in indices.iter().zip(values) {
+                add(*index, *value)?;
+            }
+        }
+        Some(())
+    }
+
+    /// The indices and values between two offsets.
     #[inline(always)]
-    fn within(self, range: Range<usize>) -> impl Iterator<Item = (&'a [I], &'a [f64])> {
-        let (indices, values) = (&self.indices[..self.values.len()], self.values);
-        let mut start = self.offsets[range.start].get().min(values.len());
-        self.offsets[range.start + 1..=range.end.max(range.start)].iter().map(move |end| {
-            let end = if (start..=values.len()).contains(&end.get()) { end.get() } else { outside(start) };
-            let span = std::mem::replace(&mut start, end)..end;
-            (&indices[span.clone()], &values[span])
-        })
+    fn line(self, ends: &[O]) -> Option<(&'a [I], &'a [f64])> {
+        let span = ends[0].get()..ends[1].get();
+        Some((self.indices[..self.values.len()].get(span.clone())?, self.values.get(span)?))
     }
 
     /// The first line of the `part`-th of `parts` runs of lines that hold about as many entries.
@@ -82,50 +107,23 @@ impl<'a, O: Index, I: Index> Lines<'a, O, I> {
 }
 
 #[inline(always)]
-fn gather<I: Index, const SQUARED: bool>((indices, values): (&[I], &[f64]), v: &[f64]) -> f64 {
-    let term = |index: I, value: f64| match v.get(index.get()) {
-        Some(v) => (if SQUARED { value * value } else { value }) * v,
-        None => outside(0.0),
-    };
-    if indices.len() < LONG_LINE {
-        let ((index_pairs, index), (value_pairs, value)) =
-            (indices.as_chunks::<2>(), values.as_chunks::<2>());
-        let odd = index.first().zip(value.first()).map_or(0.0, |(index, value)| term(*index, *value));
-        let pairs = index_pairs.iter().zip(value_pairs);
-        return pairs.fold(odd, |sum, (i, v)| sum + (term(i[0], v[0]) + term(i[1], v[1])));
-    }
+fn gather<I: Index, const SQUARED: bool>((indices, values): (&[I], &[f64]), v: &[f64]) -> Option<f64> {
+    let term = |index: I, value: f64| Some(entry::<SQUARED>(value) * v.get(index.get())?);
     let ((index_blocks, indices), (value_blocks, values)) =
-        (indices.as_chunks::<4>(), values.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (indices, values) in index_blocks.iter().zip(value_blocks) {
-        for k in 0..4 {
-            sums[k] += term(indices[k], values[k]);
-        }
+        (indices.as_chunks::<BLOCK>(), values.as_chunks::<BLOCK>());
+    let mut sums = [0.0; BLOCK];
+    for (i, x) in index_blocks.iter().zip(value_blocks) {
+        let terms = [term(i[0], x[0])?, term(i[1], x[1])?, term(i[2], x[2])?, term(i[3], x[3])?];
+        (0..BLOCK).for_each(|k| sums[k] += terms[k]);
     }
-    let sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-    indices.iter().zip(values).fold(sum, |sum, (index, value)| sum + term(*index, *value))
+    let mut sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (index, value) in indices.iter().zip(values) {
+        sum += term(*index, *value)?;
+    }
+    Some(sum)
 }
 
-/// What stands in for something outside the matrix. Marked as rare, it costs a branch that is never taken.
 #[inline(always)]
-fn outside<T>(substitute: T) -> T {
-    std::hint::cold_path();
-    substitute
-}
-
-fn scatter<'a, I: Index + 'a, const SQUARED: bool>(
-    lines: impl Iterator<Item = (&'a f64, (&'a [I], &'a [f64]))>,
-    out: &mut [f64],
-) {
-    out.fill(0.0);
-    for (&factor, (indices, values)) in lines {
-        if factor != 0.0 {
-            for (index, value) in indices.iter().zip(values) {
-                match out.get_mut(index.get()) {
-                    Some(out) => *out += if SQUARED { value * value * factor } else { value * factor },
-                    None => outside(()),
-                }
-            }
-        }
-    }
+fn entry<const SQUARED: bool>(value: f64) -> f64 {
+    if SQUARED { value * value } else { value }
 }
