@@ -165,8 +165,11 @@ pub trait Function: Send + Sync {
 /// Gives all entries the geometric mean of their steps.
 pub(crate) fn tie_all(steps: &mut [f64]) {
     if steps.windows(2).any(|pair| pair[0] != pair[1]) {
-        let mean = steps.iter().map(|step| step.ln()).sum::<f64>() / steps.len() as f64;
-        steps.fill(mean.exp());
+        let mean = match *steps {
+            [first, second] => first.sqrt() * second.sqrt(),
+            _ => (steps.iter().map(|step| step.ln()).sum::<f64>() / steps.len() as f64).exp(),
+        };
+        steps.fill(mean);
     }
 }
 

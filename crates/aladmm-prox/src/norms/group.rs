@@ -1,10 +1,10 @@
 //! The sum of the Euclidean norms of groups of entries.
 
 use aladmm_linop::vector::norm;
-use aladmm_linop::{Entries, Threads, with_scratch};
+use aladmm_linop::{Entries, Threads};
 
 use super::vector::larger;
-use super::{Euclidean, Norm, Penalty, centered_kind};
+use super::{Norm, Penalty, centered_kind};
 use crate::error::Result;
 use crate::function::tie_all;
 
@@ -31,28 +31,25 @@ struct Groups {
 }
 
 impl Groups {
-    /// Gathers v into group order, and calls `visit` with each group's first entry and its numbers.
-    fn gathered(&self, v: &[f64], gathered: &mut [f64], mut visit: impl FnMut(usize, &mut [f64])) {
-        gathered.iter_mut().zip(&self.members).for_each(|(slot, &i)| *slot = v[i]);
-        let mut start = 0;
-        for &length in &self.lengths {
-            visit(self.members[start], &mut gathered[start..start + length]);
-            start += length;
-        }
+    /// The members of each group.
+    fn each(&self) -> impl Iterator<Item = &[usize]> {
+        let mut rest = &self.members[..];
+        self.lengths.iter().filter_map(move |&length| rest.split_off(..length))
     }
 
-    fn change(&self, v: &mut [f64], change: impl FnMut(usize, &mut [f64])) {
-        with_scratch(v.len(), |gathered| {
-            self.gathered(v, gathered, change);
-            gathered.iter().zip(&self.members).for_each(|(&value, &i)| v[i] = value);
-        });
+    fn fold_norms(&self, v: &[f64], combine: impl Fn(f64, f64) -> f64) -> f64 {
+        self.each().fold(0.0, |result, members| combine(result, length(v, members)))
     }
+}
 
-    fn fold_norms(&self, v: &[f64], combine: fn(f64, f64) -> f64) -> f64 {
-        let mut result = 0.0;
-        with_scratch(v.len(), |all| self.gathered(v, all, |_, group| result = combine(result, norm(group))));
-        result
+/// The Euclidean length of these entries. Groups are often pairs, for which a call of `norm` would be most of the work.
+#[inline(always)]
+fn length(v: &[f64], members: &[usize]) -> f64 {
+    let squares: f64 = members.iter().map(|&i| v[i] * v[i]).sum();
+    if squares.is_normal() || members.iter().all(|&i| v[i] == 0.0) {
+        return squares.sqrt();
     }
+    norm(&members.iter().map(|&i| v[i]).collect::<Vec<_>>())
 }
 
 impl Norm for Groups {
@@ -64,10 +61,12 @@ impl Norm for Groups {
         self.fold_norms(u, larger)
     }
 
-    fn shrink(&self, d: &mut [f64], weight: f64, step: Entries<'_>, threads: Threads) {
-        self.change(d, |first, group| {
-            Euclidean.shrink(group, weight, Entries::Uniform(step.at(first)), threads)
-        });
+    fn shrink(&self, d: &mut [f64], weight: f64, step: Entries<'_>, _: Threads) {
+        for members in self.each() {
+            let (length, reach) = (length(d, members), weight * step.at(members[0]));
+            let factor = if length <= reach { 0.0 } else { 1.0 - reach / length };
+            members.iter().for_each(|&i| d[i] *= factor);
+        }
     }
 
     fn size(&self) -> Option<usize> {
@@ -75,7 +74,13 @@ impl Norm for Groups {
     }
 
     fn tie_steps(&self, steps: &mut [f64]) {
-        self.change(steps, |_, group| tie_all(group));
+        let mut group = Vec::new();
+        for members in self.each().filter(|members| members.len() > 1) {
+            group.clear();
+            group.extend(members.iter().map(|&i| steps[i]));
+            tie_all(&mut group);
+            members.iter().zip(&group).for_each(|(&i, &step)| steps[i] = step);
+        }
     }
 
     fn typical_slope(&self, length: usize) -> f64 {
