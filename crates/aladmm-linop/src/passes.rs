@@ -21,6 +21,9 @@ use crate::vector::{axpy, sum};
 pub const PIECE: usize = 1 << 14;
 /// The entries whose terms are written down, in a loop that vectorises, before they are added up.
 const RUN: usize = 128;
+/// The entries of which a few vectors fit the first cache, and those that a thread of [`sweep_totals`] takes at a time.
+const CACHED: usize = 1024;
+const SHARE: usize = 4 * CACHED;
 
 /// Calls `body` on consecutive pieces of `outputs`, which have one length, with the range that each piece covers.
 #[inline]
@@ -95,6 +98,27 @@ pub fn totals<const I: usize, const N: usize>(
     let mut parts = vec![[0.0; N]; length.div_ceil(PIECE)];
     threads.for_each(parts.iter_mut().enumerate(), |(piece, sums)| *sums = of_piece(piece));
     from_fn(|n| parts.iter().map(|sums| sums[n]).sum())
+}
+
+/// Calls `body` on pieces of `out` that fit the cache, so that it may pass over each several times, and adds up what it
+/// returns. The threads do not change a bit of the sums.
+pub fn sweep_totals<const N: usize>(
+    threads: Threads,
+    out: &mut [f64],
+    body: impl Fn(Range<usize>, &mut [f64]) -> [f64; N] + Sync,
+) -> [f64; N] {
+    let add = |a: [f64; N], b: [f64; N]| from_fn(|n| a[n] + b[n]);
+    let of_share = |start: usize, out: &mut [f64]| {
+        let pieces = out.chunks_mut(CACHED).zip((start..).step_by(CACHED));
+        pieces.map(|(out, start)| body(start..start + out.len(), out)).fold([0.0; N], add)
+    };
+    if out.len() <= SHARE {
+        return of_share(0, out);
+    }
+    let mut sums = vec![[0.0; N]; out.len().div_ceil(SHARE)];
+    let shares = out.chunks_mut(SHARE).zip(&mut sums).enumerate();
+    threads.for_each(shares, |(share, (out, sums))| *sums = of_share(share * SHARE, out));
+    sums.into_iter().fold([0.0; N], add)
 }
 
 /// Sets `out` to the sum of the vectors that `task` writes, each whole, for the parts `0..parts` side by side.

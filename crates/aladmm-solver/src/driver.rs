@@ -68,7 +68,7 @@ pub(crate) fn run<'a>(
         if assessment.is_some()
             && history.has_stalled(iteration, &strategy.last_step(), termination.is_ill_conditioned())
         {
-            break Ending::Status(Status::Stalled);
+            break strategy.give_up(termination, limits);
         }
     };
     strategy.allow_skipping(false);

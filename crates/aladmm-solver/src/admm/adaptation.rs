@@ -31,7 +31,7 @@ impl Adaptation<'_> {
                 }
             }
             Self::PenaltyUpdate(update) => update.after_step(engine, latest),
-            Self::Restarts(restarts) => restarts.after_step(engine),
+            Self::Restarts(restarts) => restarts.after_step(engine, latest),
         }
     }
 

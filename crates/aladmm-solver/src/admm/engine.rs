@@ -137,6 +137,11 @@ impl<'a> Engine<'a> {
         }
     }
 
+    /// Whether the Bᵀλ̃ of [`Engine::products`] may have entries from earlier steps.
+    pub(crate) fn may_have_skipped(&self) -> bool {
+        !self.begins_at_y && self.linearized().is_some_and(Linearized::skips)
+    }
+
     /// Completes Bᵀλ̃, and says whether the last step had skipped any of it.
     pub(crate) fn read_skipped(&mut self) -> bool {
         let YStep::Linearized(step) = &mut self.y_step else { return false };
@@ -219,7 +224,7 @@ impl<'a> Engine<'a> {
             }
             YStep::Linearized(linearized) => {
                 let tilde = if self.begins_at_y { &before.multiplier } else { &point.multiplier };
-                linearized.solve(&task, before, tilde, &mut point.y, by)
+                linearized.solve(&task, before, tilde, [&mut point.y, by, &mut after.y])
             }
         }
     }
@@ -228,11 +233,12 @@ impl<'a> Engine<'a> {
     fn relax(&mut self) {
         let Self { problem, before, after, point, ax, by: by_hat, .. } = self;
         let (rhs, beta, sigma, kept) = (problem.rhs(), self.penalty.values(), self.sigma, 1.0 - self.sigma);
-        sweep(self.threads, [&mut after.y], |range, [y]| {
-            for ((y, old), hat) in y.iter_mut().zip(piece(&before.y, &range)).zip(piece(&point.y, &range)) {
-                *y = flush(hat + kept * (old - hat));
-            }
-        });
+        match kept {
+            0.0 => update(self.threads, &mut after.y, [&point.y], |_, [hat]| flush(hat)),
+            _ => update(self.threads, &mut after.y, [&before.y, &point.y], move |_, [old, hat]| {
+                flush(hat + kept * (old - hat))
+            }),
+        }
         sweep(self.threads, [&mut after.by, &mut after.multiplier], |range, [by, multiplier]| {
             let (rhs, ax, by_hat) = (piece(rhs, &range), piece(ax, &range), piece(by_hat, &range));
             let (old_by, old_multiplier) = (piece(&before.by, &range), piece(&before.multiplier, &range));

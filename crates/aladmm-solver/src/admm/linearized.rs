@@ -20,12 +20,12 @@ pub(crate) struct Linearized {
     /// Bᵀλ̃, but for the columns that were skipped.
     pub(super) adjoint: Vec<f64>,
     /// The squared unit of each entry of y, which replaces I by a diagonal in D. Empty for the paper's methods.
-    pub(crate) metric: Vec<f64>,
+    metric: Vec<f64>,
     /// `None` for a fixed τ.
     pub(super) rule: Option<TauRule>,
     skipping: Skipping,
-    moved: Vec<f64>,
-    steps: Vec<f64>,
+    /// The metric times a common factor, which is NaN once the metric has changed.
+    steps: (Vec<f64>, f64),
 }
 
 enum Skipping {
@@ -39,8 +39,7 @@ impl Linearized {
         let tau = rule.as_ref().map_or(tau, |rule| tau.min(rule.cap));
         // Any r bounds an operator that is zero.
         let r = if r > 0.0 && r.is_finite() { r } else { 1.0 };
-        let [adjoint, moved, steps] =
-            [task.operator.cols(), task.operator.cols(), metric.len()].map(|length| vec![0.0; length]);
+        let [adjoint, steps] = [task.operator.cols(), metric.len()].map(|length| vec![0.0; length]);
         Self {
             tau,
             accepted_tau: tau,
@@ -51,9 +50,17 @@ impl Linearized {
             metric,
             rule,
             skipping: Skipping::Off,
-            moved,
-            steps,
+            steps: (steps, f64::NAN),
         }
+    }
+
+    pub(super) fn metric(&self) -> &[f64] {
+        &self.metric
+    }
+
+    pub(crate) fn metric_mut(&mut self) -> &mut [f64] {
+        self.steps.1 = f64::NAN;
+        &mut self.metric
     }
 
     pub(super) fn never_skip(&mut self) {
@@ -67,19 +74,22 @@ impl Linearized {
         }
     }
 
+    pub(super) fn skips(&self) -> bool {
+        matches!(self.skipping, Skipping::On(_))
+    }
+
     pub(super) fn read_skipped(&mut self, task: &Task<'_>) -> bool {
         let Skipping::On(idle) = &mut self.skipping else { return false };
         idle.read_rest(task, &mut self.adjoint)
     }
 
-    /// Sets `y_hat` and `by_hat`, given λ̃. Under Algorithm 1 this includes Steps 2 and 3.
+    /// Sets `y_hat` and `by_hat`, given λ̃. Under Algorithm 1 this includes Steps 2 and 3. `spare` is as long as y.
     pub(super) fn solve(
         &mut self,
         task: &Task<'_>,
         from: &Iterate,
         tilde: &[f64],
-        y_hat: &mut [f64],
-        by_hat: &mut [f64],
+        [y_hat, by_hat, spare]: [&mut [f64]; 3],
     ) {
         match &mut self.skipping {
             Skipping::On(idle) => idle.advance(tilde),
@@ -88,7 +98,7 @@ impl Linearized {
         self.retries = 0;
         loop {
             self.accepted_tau = self.tau;
-            self.descend(task, &from.y, y_hat);
+            self.descend(task, &from.y, spare, y_hat);
             task.operator.apply(y_hat, by_hat, task.threads);
             let Some(rule) = &self.rule else { return };
             let mut trial = self.measure(task, from, y_hat, by_hat);
@@ -103,21 +113,24 @@ impl Linearized {
         }
     }
 
-    fn descend(&mut self, task: &Task<'_>, y: &[f64], y_hat: &mut [f64]) {
+    fn descend(&mut self, task: &Task<'_>, y: &[f64], moved: &mut [f64], y_hat: &mut [f64]) {
         let step = (1.0 / (self.tau * self.r * task.penalty.overall())).clamp(1e-300, 1e300);
-        update(task.threads, &mut self.steps, [&self.metric], move |_, [unit]| step * unit);
-        let steps = if self.metric.is_empty() { Entries::Uniform(step) } else { Entries::Each(&self.steps) };
+        if std::mem::replace(&mut self.steps.1, step) != step {
+            update(task.threads, &mut self.steps.0, [&self.metric], move |_, [unit]| step * unit);
+        }
+        let steps =
+            if self.metric.is_empty() { Entries::Uniform(step) } else { Entries::Each(&self.steps.0) };
         if let Skipping::On(idle) = &mut self.skipping {
             idle.read_needed(task, y, steps, &mut self.adjoint);
         }
-        let (threads, moved, adjoint) = (task.threads, &mut self.moved, &self.adjoint[..]);
+        let (threads, adjoint) = (task.threads, &self.adjoint[..]);
         match steps {
             Entries::Uniform(step) => update(threads, moved, [y, adjoint], move |_, [y, a]| y + step * a),
             Entries::Each(steps) => {
                 update(threads, moved, [y, adjoint, steps], |_, [y, a, step]| y + step * a)
             }
         }
-        task.function.prox(&self.moved, steps, y_hat, task.threads);
+        task.function.prox(moved, steps, y_hat, task.threads);
     }
 
     fn measure(&self, task: &Task<'_>, from: &Iterate, y_hat: &[f64], by_hat: &[f64]) -> Trial {

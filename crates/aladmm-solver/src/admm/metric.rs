@@ -11,13 +11,15 @@ use aladmm_linop::{Operator, Threads, Transpose};
 use super::engine::{Engine, YStep};
 use crate::Iterate;
 
-/// An entry at rest counts as having moved this share of the typical distance, so that it can start again.
-const REST: f64 = 0.01;
+/// An entry at rest counts as having moved this share of the typical distance, so that it can start again. Where the
+/// norms are only estimated, their noise grows with the spread of the lengths, so the second share applies.
+const REST: (f64, f64) = (0.01, 0.1);
 /// An entry counts as having moved this share of its size. A huge multiplier then gets a high penalty, without which its
 /// rounding would shake the variables.
 const SIZE_SHARE: f64 = 1e-6;
-/// The random products that estimate the lengths of the rows, or columns, of an operator without entries.
-const PROBES: usize = 6;
+/// The random products that estimate the lengths of the rows, or columns, of an operator without entries: at least these, and
+/// one for this many steps of the epoch. One length that is much too short slows the steps of all.
+const PROBES: (usize, usize) = (6, 10);
 
 pub(super) struct Metric {
     y: Lengths,
@@ -40,7 +42,7 @@ impl Metric {
             let units: Vec<f64> = squares.iter().map(|square| (square / overall).sqrt()).collect();
             Lengths { lengths: units.clone(), units }
         };
-        let metric = engine.linearized().map_or(&[][..], |step| &step.metric);
+        let metric = engine.linearized().map_or(&[][..], |step| step.metric());
         Self {
             y: of(metric, 1.0),
             multiplier: of(engine.penalty.numbers(), engine.penalty.overall()),
@@ -48,28 +50,30 @@ impl Metric {
         }
     }
 
-    /// Gives the engine the steps and penalties that suit its way from `anchor`. The overall penalty stays.
-    pub(super) fn follow(&mut self, engine: &mut Engine<'_>, anchor: &Iterate) {
-        self.y.follow(&engine.after.y, &anchor.y);
-        self.multiplier.follow(&engine.after.multiplier, &anchor.multiplier);
+    /// Gives the engine the steps and penalties that suit its `steps` from `anchor`. The overall penalty stays.
+    pub(super) fn follow(&mut self, engine: &mut Engine<'_>, anchor: &Iterate, steps: usize) {
+        let probes = PROBES.0.max(steps / PROBES.1);
+        let rest = if engine.problem.b().entry_count().is_some() { REST.0 } else { REST.1 };
+        self.y.follow(&engine.after.y, &anchor.y, rest);
+        self.multiplier.follow(&engine.after.multiplier, &anchor.multiplier, rest);
         let (b, u, w) = (&**engine.problem.b(), &self.y.lengths, &self.multiplier.lengths);
 
         let mut penalties = engine.penalty.numbers().to_vec();
-        let rows = row_norms(b, u, &mut self.seed, engine.threads);
+        let rows = row_norms(b, u, probes, &mut self.seed, engine.threads);
         set_quotients(&mut penalties, engine.penalty.overall(), w, &rows);
         engine.tie_rows(&mut penalties);
         engine.penalty.set(&penalties);
 
         let YStep::Linearized(step) = &mut engine.y_step else { return };
-        let columns = row_norms(&Transpose::new(b), w, &mut self.seed, engine.threads);
-        set_quotients(&mut step.metric, 1.0, u, &columns);
-        engine.problem.g().tie_steps(&mut step.metric);
+        let columns = row_norms(&Transpose::new(b), w, probes, &mut self.seed, engine.threads);
+        set_quotients(step.metric_mut(), 1.0, u, &columns);
+        engine.problem.g().tie_steps(step.metric_mut());
     }
 }
 
 impl Lengths {
     /// Moves each length halfway, in logarithms, to the distance between `now` and `then`.
-    fn follow(&mut self, now: &[f64], then: &[f64]) {
+    fn follow(&mut self, now: &[f64], then: &[f64], rest: f64) {
         // Halfway between the unit and the length: an entry at rest then sinks, but not without end.
         let scale = |j: usize, length: f64| (self.units[j] * length).sqrt();
         let moved: Vec<f64> = (0..now.len())
@@ -78,7 +82,7 @@ impl Lengths {
         let typical = norm(&moved) / (moved.len() as f64).sqrt();
         if typical.is_normal() {
             for (j, length) in self.lengths.iter_mut().enumerate() {
-                *length = (*length * scale(j, *length) * (moved[j] / typical + REST)).sqrt();
+                *length = (*length * scale(j, *length) * (moved[j] / typical + rest)).sqrt();
             }
         }
     }
@@ -94,20 +98,26 @@ fn set_quotients(out: &mut [f64], factor: f64, lengths: &[f64], norms: &[f64]) {
 }
 
 /// ‖(Mᵢⱼ `lengths[j]`)ⱼ‖ for each row i: exactly if M knows its entries, and else from products with random factors.
-fn row_norms(operator: &dyn Operator, lengths: &[f64], seed: &mut u64, threads: Threads) -> Vec<f64> {
+fn row_norms(
+    operator: &dyn Operator,
+    lengths: &[f64],
+    probes: usize,
+    seed: &mut u64,
+    threads: Threads,
+) -> Vec<f64> {
     let mut v: Vec<f64> = lengths.iter().map(|length| length * length).collect();
     let mut squares = vec![0.0; operator.rows()];
     if !operator.row_squares(&v, &mut squares, threads) {
         let mut image = squares.clone();
         squares.fill(0.0);
-        for _ in 0..PROBES {
+        for _ in 0..probes {
             for (v, length) in v.iter_mut().zip(lengths) {
                 // Uniform with variance 1. Signs alone would often cancel in a row such as (1, −1).
                 *seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
                 *v = length * 3f64.sqrt() * (*seed as i64 as f64 / i64::MAX as f64);
             }
             operator.apply(&v, &mut image, threads);
-            squares.iter_mut().zip(&image).for_each(|(sum, entry)| *sum += entry * entry / PROBES as f64);
+            squares.iter_mut().zip(&image).for_each(|(sum, entry)| *sum += entry * entry / probes as f64);
         }
     }
     squares.into_iter().map(f64::sqrt).collect()

@@ -11,6 +11,7 @@ mod inner;
 mod linearized;
 mod metric;
 mod penalty_update;
+mod primal_weight;
 mod prox;
 mod restart;
 mod task;

@@ -6,7 +6,7 @@
 
 use aladmm_vi::Assessment;
 
-use super::anderson::Anderson;
+use super::anderson::{Anderson, MEMORY};
 use super::engine::Engine;
 
 /// After this many changes the penalties stay, and the relaxed method's convergence theorem applies.
@@ -110,7 +110,7 @@ impl PenaltyUpdate {
             engine.penalty_changed = true;
         }
         if self.anderson.is_none() && self.accelerates {
-            self.anderson = Some(Anderson::new(engine));
+            self.anderson = Some(Anderson::new(engine, MEMORY));
         }
         self.open_window(engine);
     }

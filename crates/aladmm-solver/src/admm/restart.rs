@@ -1,15 +1,16 @@
-//! Accelerates linearized steps in epochs, with the restarts and the primal weight of PDLP (Applegate et al., 2021).
+//! Accelerates linearized steps in epochs, with the restarts of PDLP (Applegate et al., 2021).
 //!
 //! Within an epoch the step is one fixed map, under Anderson's method or Halpern's. Between epochs the map changes, and
 //! a method that has not paid hands over to the other: Anderson's wins where there is curvature, and Halpern's on
 //! polyhedral problems.
 
-use aladmm_linop::vector::sum_of;
+use aladmm_vi::Assessment;
 
-use super::anderson::Anderson;
+use super::anderson::{Anderson, MEMORY};
 use super::engine::{Engine, YStep};
 use super::halpern;
 use super::metric::Metric;
+use super::primal_weight::{PrimalWeight, imbalance};
 use crate::{Addition, Iterate};
 
 /// After this many epochs the map stays and Halpern's method rests, so that the convergence theorems apply.
@@ -33,16 +34,15 @@ const SLOW_EPOCH: (usize, usize) = (40, 60);
 /// Each epoch tries a τ this much lower, down to the least, and Step 2 corrects it. A slow one risks more.
 const TAU_SHRINK: (f64, f64) = (0.85, 0.7);
 const LEAST_TAU: f64 = 0.01;
-/// The most by which an epoch moves β.
-const MOST_FACTOR: f64 = 100.0;
-/// An entry counts as having travelled this share of its size, so that β does not follow rounding.
-const LEAST_TRAVEL: f64 = 1e-9;
-/// Anderson's history may take this many numbers, 64 MB, or as many as B has.
+/// A history of this many numbers, 4 MB, is read from the cache. A longer one is halved, unless B is longer still.
+const CACHED_HISTORY: usize = 1 << 19;
+/// The whole history may take this many numbers, 64 MB, or as many as B has.
 const SLIGHT_HISTORY: usize = 1 << 23;
 
 pub(crate) struct Restarts {
     anderson: Option<Anderson>,
     metric: Option<Metric>,
+    weight: PrimalWeight,
     reflects: bool,
     /// The iterate when the epoch began.
     anchor: Iterate,
@@ -56,10 +56,13 @@ pub(crate) struct Restarts {
 
 impl Restarts {
     pub(crate) fn new(engine: &mut Engine<'_>) -> Self {
-        let room = engine.problem.b().entry_count().map_or(usize::MAX, |count| count.max(SLIGHT_HISTORY));
+        let (history, entries) = (MEMORY * Anderson::step_length(engine), engine.problem.b().entry_count());
+        let memory = if history <= entries.unwrap_or(0).max(CACHED_HISTORY) { MEMORY } else { MEMORY / 2 };
+        let fits = entries.is_none_or(|count| history <= count.max(SLIGHT_HISTORY));
         let mut restarts = Self {
-            anderson: (Anderson::history_length(engine) <= room).then(|| Anderson::new(engine)),
+            anderson: fits.then(|| Anderson::new(engine, memory)),
             metric: Some(Metric::new(engine)),
+            weight: PrimalWeight::default(),
             reflects: true,
             anchor: engine.after.clone(),
             start: 0,
@@ -82,11 +85,13 @@ impl Restarts {
     }
 
     pub(super) fn reset(&mut self, engine: &mut Engine<'_>) {
-        (self.start, self.changes) = (engine.iteration, 0);
+        (self.start, self.changes, self.weight) = (engine.iteration, 0, PrimalWeight::default());
         self.open_epoch(engine, false);
     }
 
-    pub(super) fn after_step(&mut self, engine: &mut Engine<'_>) {
+    /// `latest` is the last assessment, if its dual residual is still too large.
+    pub(super) fn after_step(&mut self, engine: &mut Engine<'_>, latest: Option<Assessment>) {
+        latest.into_iter().for_each(|latest| self.weight.heed(latest));
         // Both methods need one fixed map, so after the first steps τ falls only between epochs.
         if let YStep::Linearized(step) = &mut engine.y_step
             && let Some(rule) = &mut step.rule
@@ -105,8 +110,9 @@ impl Restarts {
         let age = engine.iteration - self.epoch_start;
         let has_gained = residual <= first * if is_halpern && residual > last { LESSER_GAIN } else { GAIN };
         let is_old = age as f64 >= LONGEST_SHARE * (engine.iteration - self.start) as f64;
-        if age >= SHORTEST_EPOCH.min(5 + 3 * self.changes) && (has_gained || is_old) {
-            self.change_map(engine, age >= if has_gained { SLOW_EPOCH.1 } else { SLOW_EPOCH.0 });
+        let is_over = age >= SHORTEST_EPOCH.min(5 + 3 * self.changes) && (has_gained || is_old);
+        if is_over || (self.changes < MOST_CHANGES && self.weight.is_wrong(engine, &self.anchor, age)) {
+            self.change_map(engine, age, has_gained);
             let wants_halpern = match is_halpern {
                 true => residual <= HALPERN_FAILURE * first,
                 false => !has_gained && age >= ANDERSON_PATIENCE,
@@ -126,38 +132,30 @@ impl Restarts {
         engine.begins_at_y = self.anderson.is_none() || (wants_halpern && self.may_reflect());
         self.anchor.copy_from(&engine.after);
         (self.epoch_start, self.residuals) = (engine.iteration, None);
+        self.weight.open_epoch(engine.iteration - self.start);
         self.anderson.iter_mut().for_each(|anderson| anderson.restart(engine));
     }
 
-    /// Moves β halfway, in logarithms, to the value at which y and λ travelled equally far, and lowers τ.
-    fn change_map(&mut self, engine: &mut Engine<'_>, was_slow: bool) {
+    /// Moves β and the metric after an epoch of `age` steps, and lowers τ.
+    fn change_map(&mut self, engine: &mut Engine<'_>, age: usize, has_gained: bool) {
         if self.changes == MOST_CHANGES {
             return;
         }
         self.changes += 1;
-        let imbalance = self.imbalance(engine);
-        let mut factor =
-            if imbalance.is_nan() { 1.0 } else { imbalance.sqrt().clamp(1.0 / MOST_FACTOR, MOST_FACTOR) };
+        let was_slow = age >= if has_gained { SLOW_EPOCH.1 } else { SLOW_EPOCH.0 };
+        let before = imbalance(engine, &self.anchor);
+        let mut factor = self.weight.factor(before, has_gained);
         if let Some(metric) = self.metric.as_mut().filter(|_| was_slow) {
-            metric.follow(engine, &self.anchor);
+            metric.follow(engine, &self.anchor, age);
             // The metric is to change the entries against each other, and not y against λ.
-            factor *=
-                Some(self.imbalance(engine) / imbalance).filter(|shift| shift.is_normal()).unwrap_or(1.0);
+            factor *= Some(imbalance(engine, &self.anchor) / before)
+                .filter(|shift| shift.is_normal())
+                .unwrap_or(1.0);
         }
         engine.penalty.scale(factor);
         engine.penalty_changed = true;
         if let YStep::Linearized(step) = &mut engine.y_step {
             step.tau = (step.tau * if was_slow { TAU_SHRINK.1 } else { TAU_SHRINK.0 }).max(LEAST_TAU);
         }
-    }
-
-    /// How far λ has travelled in this epoch against y, in the metric H. It is inversely proportional to β.
-    fn imbalance(&self, engine: &Engine<'_>) -> f64 {
-        let Some(step) = engine.linearized() else { return 1.0 };
-        let (now, then, beta) = (&engine.after, &self.anchor, engine.penalty.numbers());
-        let square = |now: f64, then: f64| (now - then).powi(2) + (LEAST_TRAVEL * now).powi(2);
-        let primal = sum_of(now.y.len(), |j| square(now.y[j], then.y[j]) / step.metric[j]);
-        let dual = sum_of(beta.len(), |i| square(now.multiplier[i], then.multiplier[i]) / beta[i]);
-        (dual / (step.tau * step.r * engine.penalty.overall() * primal)).sqrt()
     }
 }

@@ -18,14 +18,6 @@ const MANY_ENTRIES: usize = 1_000_000;
 const STEP_PRICES: (f64, f64, f64) = (0.5, 2.0, 30.0);
 /// The same for each entry of a sparse Hessian, whose prox is a solve with a factor of several times as many.
 const HESSIAN_PRICE: f64 = 20.0;
-/// The steps between checks near the tolerance, far from it, and at most. A check costs a few steps.
-const CHECK_INTERVALS: (usize, usize, usize) = (5, 25, 100);
-/// An error within this factor of the tolerance is near it.
-const NEAR: f64 = 30.0;
-/// With this many entries for each row and column, a check that reuses the step's products is cheap. It is then made
-/// as soon as an error that falls by this factor in each step could have arrived.
-const PRODUCTS_DOMINATE: usize = 100;
-const FASTEST_FALL: f64 = 3.0;
 
 /// The work of a factorisation that is made before any step.
 pub(super) fn first_budget(problem: &Problem<'_>) -> f64 {
@@ -52,21 +44,6 @@ pub(super) fn step_work(problem: &Problem<'_>) -> f64 {
     let (rows, cols, (dense, sparse, vector)) = (problem.rhs().len(), problem.b().cols(), STEP_PRICES);
     let price = if entries(problem) >= rows.saturating_mul(cols) { dense } else { sparse };
     entries(problem) as f64 * price + vector * (rows + cols) as f64
-}
-
-/// The steps until the next termination check, given how many times too large the error is.
-pub(super) fn check_interval(
-    problem: &Problem<'_>,
-    reuses_products: bool,
-    iteration: usize,
-    excess: f64,
-) -> usize {
-    let (vectors, (near, far, most)) = (problem.rhs().len() + problem.b().cols(), CHECK_INTERVALS);
-    if reuses_products && problem.b().entry_count().is_none_or(|count| count > PRODUCTS_DOMINATE * vectors) {
-        return (excess.log(FASTEST_FALL) as usize).clamp(1, near).min(iteration);
-    }
-    // A long solve can afford to overshoot by 2%.
-    (if excess < NEAR { near } else { far }).min(iteration * 4).max((iteration / 50).min(most))
 }
 
 pub(super) fn entries(problem: &Problem<'_>) -> usize {

@@ -5,6 +5,7 @@
 //! is made at once, and a dear one only after products have cost as much as it would.
 
 mod certificate;
+mod checks;
 mod conic;
 mod cost;
 mod exact;
@@ -203,18 +204,15 @@ impl<'a> Strategy<'a> {
             }
         }
         self.start = None;
-        let Stage { engine, form, adaptation, .. } = &self.stage;
-        (is_last || iteration >= self.next_check || adaptation.steps_to_update(engine) == Some(0)).then(
-            || {
-                let products = engine.products().filter(|_| *form == Reformulation::NONE);
-                let assessment = termination.assess_step(*form, &engine.point, products);
-                self.conic.note_error(termination.normwise);
-                let excess = assessment.error / termination.tol;
-                self.next_check =
-                    iteration + cost::check_interval(&engine.problem, products.is_some(), iteration, excess);
-                assessment
-            },
-        )
+        let Stage { engine, adaptation, .. } = &self.stage;
+        if !(is_last || iteration >= self.next_check || adaptation.steps_to_update(engine) == Some(0)) {
+            return None;
+        }
+        let assessment = checks::assess(&mut self.stage, termination, iteration, is_last);
+        self.conic.note_error(termination.normwise);
+        self.next_check =
+            iteration + checks::interval(&self.stage, iteration, assessment.error, termination.tol);
+        Some(assessment)
     }
 
     /// A verified certificate, if the steps diverge along one. `assessment` is the last step's, if it was checked.
@@ -232,8 +230,16 @@ impl<'a> Strategy<'a> {
         let rays = divergence.rays(&engine.view(), engine.problem.rhs(), assessment, is_calm);
         rays.iter().find_map(|ray| termination.refute(*form, ray)).or_else(|| {
             let Adaptation::Restarts(_) = adaptation else { return None };
-            self.search.after_step(&engine.point, &self.problem, &self.settings, termination, limits)
+            let efforts = self.search.efforts(&engine.point);
+            self.search.run(efforts, &self.problem, &self.settings, termination, limits)
         })
+    }
+
+    /// How a solve that has stalled ends. Rounding also stops a point that runs away, so a proof gets a last chance.
+    pub(crate) fn give_up(&self, termination: &mut Termination<'a>, limits: &Limits<'_>) -> Ending {
+        let found =
+            self.search.run(self.search.last_efforts(), &self.problem, &self.settings, termination, limits);
+        found.map_or(Ending::Status(Status::Stalled), Ending::Refuted)
     }
 
     /// Lets polishing try before the first step, if the solve starts from an earlier solution.

@@ -1,5 +1,6 @@
 //! `auto` with products only: Algorithm 1 with τ capped and without Step 4, in equilibrated units.
 
+use aladmm_linop::Threads;
 use aladmm_vi::{Problem, Scaling};
 
 use super::stage::Stage;
@@ -10,6 +11,9 @@ use crate::penalty::Penalty;
 use crate::reformulation::{Reformulation, Units};
 use crate::{Adaptive, Method, Settings};
 
+/// A row whose entries add up to more than this many times its length is coherent. Random signs seldom do that.
+const COHERENT: f64 = 3.0;
+
 /// The stage with the overall penalty `beta`.
 pub(super) fn stage<'a>(
     problem: &Problem<'a>,
@@ -18,7 +22,22 @@ pub(super) fn stage<'a>(
     beta: f64,
 ) -> Option<Stage<'a>> {
     let form = Reformulation::for_products(problem);
-    in_units(form.apply(problem)?, form, &form.units(scaling), settings, beta)
+    let (restated, mut units) = (form.apply(problem)?, form.units(scaling));
+    lighten_coherent_rows(&restated, &mut units, settings.threads);
+    in_units(restated, form, &units, settings, beta)
+}
+
+/// Rows that sum many entries of one sign, as a blur or a projection does, add up to one large singular value, which
+/// limits the step for all. Pock and Chambolle (2011) therefore weigh a row by its ℓ1 norm, and one product finds that
+/// where it matters.
+fn lighten_coherent_rows(problem: &Problem<'_>, units: &mut Units, threads: Threads) {
+    let mut sums = vec![0.0; units.rows.len()];
+    problem.b().apply(&units.y, &mut sums, threads);
+    // The columns have length 1 in these units.
+    let most = COHERENT * (units.y.len() as f64 / sums.len() as f64).sqrt();
+    for (unit, sum) in units.rows.iter_mut().zip(sums) {
+        *unit /= (sum.abs() * *unit / most).max(1.0).sqrt();
+    }
 }
 
 /// The stage for a problem whose A is diagonal.

@@ -56,7 +56,7 @@ impl<'a> Stage<'a> {
         let [x_task, y_task] = Task::both(&restated, &engine.penalty, engine.threads);
         engine.x_step = ExactStep::Prox(Prox::new(&x_task, None)?);
         match &mut engine.y_step {
-            YStep::Linearized(step) => y_task.function.tie_steps(&mut step.metric),
+            YStep::Linearized(step) => y_task.function.tie_steps(step.metric_mut()),
             YStep::Exact(ExactStep::System(system)) => {
                 let (old, new) = (engine.problem.g(), restated.g());
                 (Arc::ptr_eq(old, new) || system.adopt(&**old, &**new)).then_some(())?

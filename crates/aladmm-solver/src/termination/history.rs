@@ -13,6 +13,9 @@ const ROUNDING_STEP: f64 = 1e-14;
 const PATIENCE: usize = 1000;
 /// Progress is an error below this share of the last such error.
 const PROGRESS: f64 = 0.9;
+/// The error swings with the penalty while the objective keeps improving, so an earlier point replaces the last one
+/// only if its error is below this share.
+const MUCH_BETTER: f64 = 0.2;
 
 /// Why a solve ends.
 pub(crate) enum Ending {
@@ -77,7 +80,7 @@ impl History {
             && (error < ROUNDING_ERROR || is_ill_conditioned || is_at_rest())
     }
 
-    /// The result, with the point `last` of the latest assessment, or with a better one unless that ended the solve.
+    /// The result, with the point `last` of the latest assessment, or with a much better one unless that ended the solve.
     pub(crate) fn conclude(self, ending: Ending, last: Point, iterations: usize) -> Solution {
         let (status, certificate) = match ending {
             Ending::Status(status) => (status, None),
@@ -86,7 +89,7 @@ impl History {
         };
         let latest = self.latest.unwrap_or_else(unknown);
         let has_arrived = matches!(status, Status::Solved | Status::PaperStop);
-        let better = self.best.filter(|(least, ..)| !has_arrived && !(self.rank <= *least));
+        let better = self.best.filter(|(least, ..)| !has_arrived && !(MUCH_BETTER * self.rank <= *least));
         let (_, assessment, Point { x, y, multiplier }) = better.unwrap_or((self.rank, latest, last));
         let Assessment { objective, primal_residual, dual_residual, gap, error, .. } = assessment;
         Solution {

@@ -15,6 +15,8 @@ use crate::{Settings, Solution, Status, Step};
 const RETRY_AT: f64 = 0.3;
 /// The most checks that repeat a refusal unexamined. An examination can cost as much as some tens of steps.
 const MOST_SKIPS: usize = 20;
+/// Nor does a refusal stand for more than these steps, or this share of the solve if that is more.
+const LONGEST_REFUSAL: (usize, f64) = (100, 0.2);
 /// Beside entries that stay, those below this share of `tol` of the largest count as vanished.
 const VANISHED: f64 = 1e-3;
 
@@ -34,6 +36,10 @@ pub(crate) struct Termination<'a> {
     refusals: [Option<Refusal>; 2],
     /// The largest variable and the largest multiplier so far, in equilibrated units.
     peaks: (f64, f64),
+    /// The step after which the refusals lapse.
+    refused_until: usize,
+    /// How often a step's point was refused for one row of the constraint.
+    pub(crate) row_refusals: usize,
 }
 
 /// A point that passed the normwise test and failed the whole check.
@@ -80,6 +86,8 @@ impl<'a> Termination<'a> {
             normwise: f64::NAN,
             refusals: [None, None],
             peaks: (0.0, 0.0),
+            refused_until: 0,
+            row_refusals: 0,
         }
     }
 
@@ -99,7 +107,15 @@ impl<'a> Termination<'a> {
     }
 
     pub(crate) fn begin_solve(&mut self) {
-        (self.refusals, self.peaks) = ([None, None], (0.0, 0.0));
+        (self.refusals, self.peaks, self.row_refusals) = ([None, None], (0.0, 0.0), 0);
+    }
+
+    /// Tells the check that the solve has taken this many steps.
+    pub(crate) fn advance(&mut self, steps: usize) {
+        if steps > self.refused_until || self.refusals.iter().all(Option::is_none) {
+            self.refusals.iter_mut().flatten().for_each(|refusal| refusal.skips = MOST_SKIPS);
+            self.refused_until = steps + LONGEST_REFUSAL.0.max((LONGEST_REFUSAL.1 * steps as f64) as usize);
+        }
     }
 
     /// Checks a point of the problem restated by `form`, and leaves it in `point` in the user's terms. `products` are
@@ -129,6 +145,8 @@ impl<'a> Termination<'a> {
         if let Ok(screening) = kkt.screen(&self.point, products) {
             self.normwise = screening.normwise().error;
             self.latest = Refusal::or_examine(&mut self.refusals[0], screening, self.tol);
+            self.row_refusals +=
+                usize::from(self.normwise <= self.tol && self.latest.primal_residual > self.tol);
         }
         if self.latest.error > self.tol
             && let Some(snapped) = self.snap()
@@ -136,6 +154,12 @@ impl<'a> Termination<'a> {
             self.latest = snapped;
         }
         self.latest
+    }
+
+    /// Whether [`Termination::assess_step`] may go beyond the normwise test, which is when it reads B again.
+    pub(crate) fn passes_screen(&mut self, point: &Point, products: (&[f64], &[f64])) -> bool {
+        let tol = self.tol;
+        self.kkt().screen(point, Some(products)).is_ok_and(|screening| screening.normwise().error <= tol)
     }
 
     /// Whether nearly dependent columns hid the error of the last step that was examined.

@@ -1,14 +1,16 @@
 //! What `auto` adds to Algorithm 1 where it has only products.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use aladmm_generators::{LassoRecipe, LinearProgram};
 use aladmm_linop::vector::dot;
-use aladmm_linop::{Dense, Identity, Operator, Sparse};
-use aladmm_prox::{Bounds, Function, L1, Linear, Logistic, Quadratic, SquaredL2};
+use aladmm_linop::{Convolution, Dense, Gradient, Identity, Operator, Sparse, Stack};
+use aladmm_prox::{Blocks, Bounds, Function, GroupL2, L1, Linear, Logistic, Quadratic, SquaredL2};
 use aladmm_solver::{
     Addition, Assessment, Criterion, Method, Problem, Settings, Solution, Solver, Status, Step, Threads,
 };
+use aladmm_vi::Kkt;
 
 use crate::support::{INFINITY, assert_optimal, opaque, products_only};
 
@@ -23,7 +25,7 @@ fn halpern_and_the_metric_each_save_steps_on_programs() {
     let omitted =
         [&[][..], &[Addition::Metric], &[Addition::Anderson], &[Addition::Anderson, Addition::Halpern]];
     let mut steps = [0; 4];
-    for seed in 1..4 {
+    for seed in 1..9 {
         let program = LinearProgram::planted(60, 120, 4, 1e3, seed).unwrap();
         let problem = program.problem().unwrap();
         for (steps, omitted) in steps.iter_mut().zip(omitted) {
@@ -36,6 +38,44 @@ fn halpern_and_the_metric_each_save_steps_on_programs() {
     }
     let [all, without_metric, halpern, plain] = steps;
     assert!(3 * all < 2 * without_metric && 3 * halpern < 2 * plain, "{steps:?}");
+}
+
+#[test]
+fn the_penalty_follows_a_signal_of_a_wide_range() {
+    let design = LassoRecipe::table(250, 1000).dense(1).unwrap().design;
+    let size = |j: usize| {
+        if j.is_multiple_of(25) { (j as f64).cos().signum() * 1e3f64.powf(j as f64 / 1e3) } else { 0.0 }
+    };
+    let mut target = vec![0.0; 250];
+    design.apply(&(0..1000).map(size).collect::<Vec<_>>(), &mut target, Threads::ONE);
+    let squares = SquaredL2::new(1.0).unwrap().with_center(target).unwrap();
+    let problem = composite(squares, L1::new(0.05).unwrap(), opaque(&design));
+    let solution = solve_without(&[], &problem, Settings::default());
+    assert!(solution.status == Status::Solved && solution.iterations <= 160, "{}", solution.iterations);
+}
+
+/// The multiplier is not unique where the image is flat, and the rows of its dark margin have no size of their own.
+#[test]
+fn total_variation_on_a_dark_ground_is_solved() {
+    let (side, pixels) = (40, 1600);
+    let blur = Convolution::new((side, side), (5, 5), &[0.04; 25]).unwrap();
+    let disc = |k: usize| f64::from(((k / side) as f64 - 19.0).hypot((k % side) as f64 - 21.0) < 11.0);
+    let mut seen = vec![0.0; pixels];
+    blur.apply(&(0..pixels).map(disc).collect::<Vec<_>>(), &mut seen, Threads::ONE);
+    seen.iter_mut().enumerate().for_each(|(k, value)| *value += 0.04 * ((k * k) as f64).sin());
+    let pairs: Vec<usize> = (0..2 * pixels).map(|k| k % pixels).collect();
+    let terms = Blocks::new(vec![
+        (pixels, Arc::new(SquaredL2::new(1.0).unwrap().with_center(seen).unwrap())),
+        (2 * pixels, Arc::new(GroupL2::new(&pairs, 0.02).unwrap())),
+    ]);
+    let both = Stack::vertical(vec![Box::new(blur), Box::new(Gradient::new(side, side).unwrap())]).unwrap();
+    let problem = composite(terms.unwrap(), Bounds::new(0.0, INFINITY).unwrap(), opaque(&both));
+    let [rough, fine] = [(1e-4, 1500), (1e-9, 3000)].map(|(tol, steps)| {
+        solve_without(&[], &problem, Settings::default().with_tol(tol).with_max_iter(steps))
+    });
+    assert_eq!(rough.status, Status::Solved, "error {:e}", rough.error);
+    assert!(Kkt::new(&problem, Threads::ONE).assess(&rough.point()).unwrap().error <= 1.001e-4);
+    assert!((rough.objective / fine.objective - 1.0).abs() <= 1e-4);
 }
 
 /// A dense matrix that counts the columns of which it takes an inner product.
@@ -120,9 +160,12 @@ fn skipping_columns_changes_no_iterate() {
             assert!(all == some, "{}", settings.method);
             assert!(2 * fewer < every, "{}: {fewer} of {every}", settings.method);
         }
-        let [all, some] =
-            [&[Addition::Skipping][..], &[]].map(|omitted| solve_without(omitted, &problem, products_only()));
+        let [(all, every), (some, fewer)] = [&[Addition::Skipping][..], &[]].map(|omitted| {
+            counted.1.store(0, Relaxed);
+            (solve_without(omitted, &problem, products_only()), counted.1.load(Relaxed))
+        });
         assert_optimal(&problem, &some, all.objective);
+        assert!(fewer < every, "{fewer} of {every}");
     }
 }
 
