@@ -105,20 +105,29 @@ pub(crate) fn in_memory(
     limits.expect_stages(count * alphas.len() + 1);
     let fill = |fold: usize, threads: Threads, scores: &mut Scores| {
         let [train, test] = folds.weights(fold, data)?;
-        let (rows, summary) = setup.rows(data, train, threads)?;
-        let mut solver = setup.solver(data, (&rows, summary), (Some(fold), grams.as_ref()), threads)?;
         let held_out = HeldOut::new(options.family, data, &test);
         // A fit without features is the same at every α, and may be scored on very many rows.
         let mut of_nothing = None;
-        follow(&mut *solver, &alphas, limits, &mut |index, fit, predictors| {
-            let measure = || match predictors {
-                Some(predictors) => held_out.of_predictors(predictors),
-                None => held_out.of_terms(&rows, fit.nonzeros(), fit.intercepts()),
-            };
-            let error =
-                if fit.nonzeros().is_empty() { *of_nothing.get_or_insert_with(measure) } else { measure() };
-            scores.note(index, error, fit)
-        })
+        setup.with_solver(
+            data,
+            (train, alphas.len()),
+            (Some(fold), grams.as_ref()),
+            threads,
+            |rows, solver| {
+                follow(solver, &alphas, [0, 1], limits, &mut |index, fit, predictors| {
+                    let measure = || match predictors {
+                        Some(predictors) => held_out.of_predictors(predictors),
+                        None => held_out.of_terms(rows, fit.nonzeros(), fit.intercepts()),
+                    };
+                    let error = if fit.nonzeros().is_empty() {
+                        *of_nothing.get_or_insert_with(measure)
+                    } else {
+                        measure()
+                    };
+                    scores.note(index, error, fit)
+                })
+            },
+        )
     };
     let score = |fold, threads| Scores::of(fold, alphas.len(), limits, |scores| fill(fold, threads, scores));
     // A last fold that would run alone gets all the threads.
@@ -142,10 +151,16 @@ pub(crate) fn in_chunks(
     setup.limits.expect_stages(count.saturating_mul(alphas.len()).saturating_add(1));
     let fill = |fold: usize, scores: &mut Scores| {
         let (mut places, mut fits) = (Vec::new(), Vec::new());
-        follow(&mut *setup.chunk_solver(ask, Some(fold))?, &alphas, setup.limits, &mut |index, fit, _| {
-            places.push(index);
-            fits.push(fit)
-        })?;
+        follow(
+            &mut *setup.chunk_solver(ask, Some(fold))?,
+            &alphas,
+            [0, 1],
+            setup.limits,
+            &mut |index, fit, _| {
+                places.push(index);
+                fits.push(fit)
+            },
+        )?;
         let errors = held_out_errors(ask, setup.options.family, fold, &fits)?;
         (0..).zip(fits).for_each(|(k, fit)| scores.note(places[k], errors[k], fit));
         Ok(())

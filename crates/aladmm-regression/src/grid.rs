@@ -56,6 +56,13 @@ impl Alpha {
 }
 
 impl Grid {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Geometric { count, .. } => *count,
+            Self::Values(values) => values.len(),
+        }
+    }
+
     pub(crate) fn values(&self, alpha_max: f64) -> Result<Vec<f64>, Error> {
         let values: Result<Vec<f64>, Error> = match *self {
             Self::Values(ref values) => {

@@ -28,7 +28,7 @@
 //! | modules | their job |
 //! | --- | --- |
 //! | `model`, `cross_validation`, `setup` | the public calls, and the choice of a solver |
-//! | `options`, `chunks` | checking the options; rows that lie elsewhere |
+//! | `options`, `chunks`, `reduced` | checking the options; rows that lie elsewhere; tall data as a few rows |
 //! | `least_squares`, `newton` | the two solvers: the squared loss under an elastic net, and everything else |
 //! | `subproblem`, `named` | what both use: the solvers of a penalised quadratic on a working set, and the paper's methods |
 //! | `loss`, `penalty`, `design` | one file for each loss, each penalty and each way of storing the matrix |
@@ -54,6 +54,7 @@ mod options;
 mod path;
 mod penalty;
 mod progress;
+mod reduced;
 mod rounding;
 mod setup;
 mod subproblem;

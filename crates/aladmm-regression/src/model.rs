@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use aladmm_linop::Threads;
 use aladmm_solver::{Control, Limits, Settings};
 
 use crate::chunks::{Ask, Request};
@@ -94,7 +95,7 @@ impl<'a> Lasso<'a> {
         self.with(|options| options.settings = settings)
     }
 
-    /// Sets a cancel flag or an observer. Cross-validation calls the observer from several threads.
+    /// Sets a cancel flag or an observer. Cross-validation and paths may call the observer from several threads.
     pub fn control(self, control: Control<'a>) -> Self {
         Self { control, ..self }
     }
@@ -112,7 +113,27 @@ impl<'a> Lasso<'a> {
     /// Fits at each α of `grid`, each from the last. If it is interrupted or runs out of time, the values that it
     /// had not begun are left out.
     pub fn path(&self, data: &Data<'_>, grid: &Grid) -> Result<Vec<Fit>, Error> {
-        self.with_solver(data, Vec::as_mut_slice, |setup, solver| path(setup, solver, grid))
+        self.in_memory(data, Vec::as_mut_slice, |setup, data| {
+            let (lanes, all) = (setup.lanes(data, grid.len()), self.options.settings.threads);
+            let (threads, mut found) = (
+                if lanes > 1 { Threads::ONE } else { all },
+                Vec::from_iter((0..lanes).map(|_| Ok(Vec::new()))),
+            );
+            setup.limits.expect_stages(grid.len());
+            all.for_each(found.iter_mut().enumerate(), |(lane, found)| {
+                *found = setup.with_solver(
+                    data,
+                    (data.all_weights(), grid.len()),
+                    (None, None),
+                    threads,
+                    |_, solver| path(setup, solver, grid, [lane, lanes]),
+                )
+            });
+            let mut found = found.into_iter().collect::<Result<Vec<_>, _>>()?;
+            Ok((0..grid.len())
+                .filter_map(|index| found.iter_mut().find_map(|lane| lane[index].take()))
+                .collect())
+        })
     }
 
     /// Fits the path of `grid` on each fold, chooses α by `rule`, and fits all rows there. The folds run side by
@@ -171,7 +192,13 @@ impl<'a> Lasso<'a> {
 
     /// [`Lasso::path`] on chunks, as in [`Lasso::fit_chunks`].
     pub fn path_chunks(&self, cols: usize, sum: &mut Sum<'_>, grid: &Grid) -> Result<Vec<Fit>, Error> {
-        self.in_chunks(cols, sum, |setup, ask| path(setup, &mut *setup.chunk_solver(ask, None)?, grid))
+        self.in_chunks(cols, sum, |setup, ask| {
+            setup.limits.expect_stages(grid.len());
+            Ok(path(setup, &mut *setup.chunk_solver(ask, None)?, grid, [0, 1])?
+                .into_iter()
+                .flatten()
+                .collect())
+        })
     }
 
     /// [`Lasso::cross_validate`] on chunks, as in [`Lasso::fit_chunks`], each of which places its rows among the
@@ -217,8 +244,9 @@ impl<'a> Lasso<'a> {
     ) -> Result<T, Error> {
         let threads = self.options.settings.threads;
         self.in_memory(data, fits, |setup, data| {
-            let (rows, summary) = setup.rows(data, data.all_weights(), threads)?;
-            task(setup, &mut *setup.solver(data, (&rows, summary), (None, None), threads)?)
+            setup.with_solver(data, (data.all_weights(), 1), (None, None), threads, |_, solver| {
+                task(setup, solver)
+            })
         })
     }
 
@@ -243,13 +271,18 @@ fn fit(setup: Setup<'_>, solver: &mut dyn PathSolver, alpha: Alpha) -> Result<Fi
     solver.solve(alpha, 1)
 }
 
-fn path(setup: Setup<'_>, solver: &mut dyn PathSolver, grid: &Grid) -> Result<Vec<Fit>, Error> {
+/// The fits of one lane, each in its place among those of the grid.
+fn path(
+    setup: Setup<'_>,
+    solver: &mut dyn PathSolver,
+    grid: &Grid,
+    lane: [usize; 2],
+) -> Result<Vec<Option<Fit>>, Error> {
     let alphas = grid.values(solver.alpha_max())?;
-    setup.limits.expect_stages(alphas.len());
     start(setup, solver, alphas.iter().copied().fold(0.0, f64::max))?;
     let mut fits = vec![None; alphas.len()];
-    follow(solver, &alphas, setup.limits, &mut |index, fit, _| fits[index] = Some(fit))?;
-    Ok(fits.into_iter().flatten().collect())
+    follow(solver, &alphas, lane, setup.limits, &mut |index, fit, _| fits[index] = Some(fit))?;
+    Ok(fits)
 }
 
 /// Moves to the warm start, unless the solution at `alpha` is known already.

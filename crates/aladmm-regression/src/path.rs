@@ -31,14 +31,16 @@ pub(crate) trait PathSolver {
 }
 
 /// Solves from the largest of `alphas` down, and hands each fit to `take` with its position and its predictors.
+/// Of several `lanes`, each takes its turn.
 pub(crate) fn follow(
     solver: &mut dyn PathSolver,
     alphas: &[f64],
+    [lane, lanes]: [usize; 2],
     limits: &Limits<'_>,
     take: &mut impl FnMut(usize, Fit, Option<&[f64]>),
 ) -> Result<(), Error> {
-    for (done, index) in descending(alphas).into_iter().enumerate() {
-        let fit = solver.solve(alphas[index], alphas.len() - done)?;
+    for (done, index) in descending(alphas).into_iter().enumerate().skip(lane).step_by(lanes) {
+        let fit = solver.solve(alphas[index], (alphas.len() - done).div_ceil(lanes))?;
         limits.finish_stage();
         let is_halted = matches!(fit.status, Status::Interrupted | Status::TimeLimit);
         take(index, fit, solver.predictors());

@@ -6,13 +6,20 @@ use aladmm_solver::{Limits, Method};
 
 use crate::chunks::{Ask, ChunkedLoss, ChunkedSquares, Chunks};
 use crate::data::Data;
-use crate::design::{Rows, Summary};
+use crate::design::{Rows, Summary, Totals};
 use crate::error::{Error, require};
 use crate::least_squares::{self, FoldGrams, Iterate, LeastSquares, Residual};
 use crate::newton::{self, Local, Newton, Observed};
 use crate::options::Options;
 use crate::path::PathSolver;
 use crate::penalty::Shape;
+use crate::reduced::{Reduced, Restored};
+
+/// From this many values of α on, a path pays for reducing the rows, and its steps are so short that one of twice the
+/// length costs little more.
+const LONG_PATH: usize = 32;
+/// Up to this many entries a pass over the matrix is too short to share well, and a second working set costs little memory.
+const SMALL: usize = 1 << 21;
 
 /// One call's options, which suit its shape, and its limits.
 #[derive(Clone, Copy)]
@@ -30,6 +37,45 @@ impl<'a> Setup<'a> {
         threads: Threads,
     ) -> Result<(Rows<'d>, Summary), Error> {
         Rows::prepare(&data.x, &data.net_target(), weights, self.options.centring, threads)
+    }
+
+    /// Whether it is a long path by Newton's method.
+    fn is_long(&self, count: usize) -> bool {
+        count >= LONG_PATH
+            && self.options.settings.method == Method::Auto
+            && !self.options.is_least_squares(self.shape)
+    }
+
+    /// How many solvers take the `count` values of α of a path in turn, each on one thread. Sweeps cannot be shared,
+    /// and they are most of the work unless the Gram matrices of dense columns are renewed, which each lane would repeat.
+    pub(crate) fn lanes(&self, data: &Data<'_>, count: usize) -> usize {
+        let is_swept = self.options.family.loss().is_quadratic() || !data.x.is_dense();
+        let is_split = is_swept && self.is_long(count) && data.x.entry_count().max(data.x.rows()) <= SMALL;
+        if is_split { self.options.settings.threads.count().min(2) } else { 1 }
+    }
+
+    /// Runs `task` with the rows under these weights, and a solver for `count` values of α.
+    pub(crate) fn with_solver<T>(
+        self,
+        data: &Data<'_>,
+        (weights, count): (Vec<f64>, usize),
+        fold: (Option<usize>, Option<&FoldGrams>),
+        threads: Threads,
+        task: impl FnOnce(&Rows<'_>, &mut dyn PathSolver) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let (Self { options, shape, limits }, (rows, mut summary)) =
+            (self, self.rows(data, weights, threads)?);
+        let (loss, settings) = (options.family.loss(), options.settings.with_threads(threads));
+        let reduce = || Reduced::new(data, &rows, &summary, settings, limits);
+        let Some(reduced) = &(loss.is_quadratic() && self.is_long(count)).then(reduce).flatten() else {
+            return task(&rows, &mut *self.solver(data, (&rows, summary), fold, threads)?);
+        };
+        let size = reduced.x.rows();
+        let few = Rows::plain(&reduced.x, &[], vec![1.0; size], threads);
+        summary.totals = Totals { rows: size, live_rows: size, cancellation: 1.0, ..summary.totals };
+        let source = Local::new(&few, Observed { loss, y: &reduced.y, offsets: None, shape }, None);
+        let solver = Newton::new(source, options.problem(shape, summary), reduced.settings, limits)?;
+        task(&rows, &mut Restored { solver, reduced, rows: &rows })
     }
 
     /// The solver for all the rows, or for those that `fold` fits. `grams` may hold their Gram matrix.

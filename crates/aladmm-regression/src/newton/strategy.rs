@@ -30,7 +30,8 @@ const ROUGH: f64 = 0.03;
 const DEEP: f64 = 1e-3;
 /// While blocks still enter, it pays to look outside once the gap within has fallen to this share of the last gap.
 const WORTH_A_LOOK: f64 = 0.3;
-/// The share of what the gap allows, to which a model is solved.
+/// The share of what the gap allows that a model's violation may take, and that of the errors of second order.
+const FINE: f64 = 0.8;
 const MARGIN: f64 = 0.5;
 
 /// What a round has shown.
@@ -233,7 +234,7 @@ fn fine_goal<S: Source>(point: &Iterate<'_, S>, norms: &[f64], tol: f64, is_remo
             least = least.min((l1 * share).max((l2 * tol * objective / norms.len() as f64).sqrt()) / norm);
         }
     }
-    [MARGIN * least, MARGIN * least / share.sqrt()]
+    [FINE * least, MARGIN * least / share.sqrt()]
 }
 
 /// The correlations of the dual point with the members: the model's own, if its Gram matrix has the digits.

@@ -402,6 +402,58 @@ fn larger_paths_take_about_one_round_for_each_alpha() {
 }
 
 #[test]
+fn a_long_path_gives_each_fit_in_its_place_on_any_threads() {
+    for (family, outputs, storage) in [(Gaussian, 2, 0), (Binomial, 1, 2), (Multinomial, 3, 3)] {
+        let model = General::new(Case::random(40, 60, 8), family, outputs);
+        let (x, alphas) =
+            (&model.case.storages()[storage], Vec::from_iter((0..41).map(|k| 0.9f64.powi(k * 7 % 41))));
+        let [one, three] = [1, 3].map(|threads| {
+            let settings = Settings::default().with_tol(TOL).with_threads(Threads::new(threads));
+            model.model().settings(settings).path(&model.data(x), &Grid::Values(alphas.clone())).unwrap()
+        });
+        assert_eq!(Vec::from_iter(three.iter().map(|fit| fit.alpha)), alphas);
+        one.iter().zip(&three).for_each(|(one, three)| model.assert_solved(three, one.objective));
+    }
+}
+
+/// Such data is reduced to a few rows, unless its columns are dependent or fit the target too closely.
+#[test]
+fn long_paths_and_folds_on_tall_gaussian_data_match_separate_fits() {
+    for_seeds(0..24, |seed, _| {
+        let plain =
+            Case::random(600, 9, seed).with_column(|i| [3.0, 1e6 + (i % 7) as f64][seed as usize % 2]);
+        let mut case = plain.clone().with_column(|i| match seed % 6 {
+            4 => plain.columns[0][i] + plain.columns[1][i],
+            5 => plain.y[i] + 1e-7 * (i % 5) as f64,
+            _ => (i % 11) as f64,
+        });
+        (case.intercept, case.standardize) = (seed % 8 != 2, seed % 3 == 0);
+        case.weights = (0..600).map(|i| [1.0, 0.0, 2.5][i % 3]).collect();
+        (case.penalties[1], case.penalties[2]) = (0.0, f64::INFINITY);
+        let mut model = General::new(case, Gaussian, 1 + seed as usize / 12);
+        model.y[..600].copy_from_slice(&plain.y);
+        model
+            .offsets
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, offset)| *offset = (at % 4 * (seed as usize % 5)) as f64);
+        model.groups = Some((0..11).map(|j| j / 2).collect());
+        let (x, lasso) =
+            (&model.case.storages()[seed as usize / 3 % 4], model.model().settings(Settings::default()));
+        let grid = Grid::Values((0..40).map(|k| 0.8f64.powi(k)).collect());
+        for fit in lasso.path(&model.data(x), &grid).unwrap().iter().step_by(13) {
+            assert!(fit.status == Status::Solved && fit.gap <= 1e-6, "{fit:?}");
+            model.assert_honest(fit, model.fit(0, Value(fit.alpha)).objective);
+        }
+        let errors = |grid: &Grid| {
+            lasso.cross_validate(&model.data(x), grid, &Folds::Contiguous(3), Rule::Minimum).unwrap().mse
+        };
+        let (short, long) = (errors(&Grid::Values(vec![0.8f64.powi(9)])), errors(&grid));
+        assert_near(&long[9..10], &short, 2e-3 * short[0]);
+    });
+}
+
+#[test]
 fn no_time_gives_the_start_and_no_claim() {
     for_seeds(0..20, |_, model| {
         let (x, settings) = (&model.case.storages()[0], Settings::default().with_time_limit(0.0));
