@@ -83,7 +83,7 @@ pub(crate) enum Allow {
 }
 
 impl Allow {
-    fn check(self, value: f64) -> std::result::Result<(), String> {
+    pub(crate) fn check(self, value: f64) -> std::result::Result<(), String> {
         match value {
             _ if value.is_nan() && self != Self::Missing => Err("the value is missing".into()),
             _ if value.is_infinite() && self != Self::Infinite => {

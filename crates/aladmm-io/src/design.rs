@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use aladmm_linop::Matrix;
 
-use crate::data;
+use crate::data::{self, Allow};
 use crate::error::{Error, Result, counted, quote, quote_some, refuse};
 use crate::names::{find_all, fold};
 use crate::table::{Content, Kind, Table, kept_rows};
@@ -364,12 +364,12 @@ fn from_entries(mut entries: Triplets, rhs: Option<Target>, selection: &Selectio
     let [weights, offset] =
         [parts.weights, parts.columns.offset].map(|part| part.map(|column| entries.column(column)));
     let mut keep = vec![true; entries.rows];
-    let mut judge = |row: usize, value: f64| match value {
-        _ if value.is_infinite() => Err(format!("{value} is not a finite number")),
-        _ if value.is_nan() && !selection.drop_missing => Err(DROP_ADVICE.into()),
-        _ => {
-            keep[row] &= !value.is_nan();
-            Ok(())
+    let mut judge = |row: usize, value: f64| {
+        keep[row] &= !value.is_nan();
+        if value.is_nan() && !selection.drop_missing {
+            Err(DROP_ADVICE.into())
+        } else {
+            Allow::Missing.check(value)
         }
     };
     for (part, values) in

@@ -40,21 +40,17 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
         notes.push("the text is not UTF-8, so it was read as Windows-1252; --encoding names another".into());
     }
 
-    let names = body.layout.names.clone();
+    let names = body.layout.names.as_deref();
     let mut table = Table::new(std::mem::take(&mut body.all.values), rows, width, false);
     (table.texts, table.jumps) = (std::mem::take(&mut body.all.texts), std::mem::take(&mut body.all.jumps));
     table.row_noun = if body.layout.origin == Origin::Sheet { "row" } else { "line" };
     table.all_finite = body.all.all_finite;
     table.named = names.is_some();
     table.notes = notes;
-    for (column, name) in table.columns.iter_mut().zip(names.into_iter().flatten()) {
-        column.name = name;
+    for (index, column) in table.columns.iter_mut().enumerate() {
+        let entry = |row: &[String]| row.get(index).cloned().unwrap_or_default();
+        (column.name, column.alias) = (entry(names.unwrap_or_default()), entry(&body.layout.aliases));
     }
-    table
-        .columns
-        .iter_mut()
-        .zip(&body.layout.aliases)
-        .for_each(|(column, alias)| column.alias.clone_from(alias));
     if body.all.has_either {
         settle_either(&mut table, &body);
     }

@@ -75,31 +75,23 @@ impl<'a> Answer<'a> {
 
     /// The three vectors differ in length, so each value has a row of its own.
     pub(super) fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        type Names<'a> = Box<dyn Iterator<Item = Cow<'a, str>> + 'a>;
-        let numbers = || -> Names<'_> { Box::new((1usize..).map(|entry| entry.to_string().into())) };
-        let (header, parts): (_, [(_, Names<'_>); 3]) = match self.program {
-            None => (["variable", "entry", "value"], ["x", "y", "multiplier"].map(|part| (part, numbers()))),
-            Some(program) => (
-                ["kind", "name", "value"],
-                [
-                    ("variable", Box::new(program.variable_names())),
-                    ("row", Box::new(program.row_names())),
-                    ("multiplier", Box::new(program.row_names())),
-                ],
-            ),
-        };
-        let mut csv = CsvWriter::new(out);
+        let (Point { x, y, multiplier }, mut csv) = (&self.point, CsvWriter::new(out));
+        let header = self.program.map_or(["variable", "entry", "value"], |_| ["kind", "name", "value"]);
         header.into_iter().try_for_each(|name| csv.text(name))?;
         csv.end_row()?;
-        let Point { x, y, multiplier } = &self.point;
-        for ((part, names), values) in parts.into_iter().zip([x, y, multiplier]) {
-            for (&value, name) in values.iter().zip(names) {
-                csv.text(part)?;
-                csv.text(&name)?;
-                csv.number(value)?;
-                csv.end_row()?;
-            }
-        }
-        Ok(())
+        let mut write = |part: &str, values: &[f64], names: &mut dyn Iterator<Item = Cow<'_, str>>| {
+            values.iter().zip(names).try_for_each(|(&value, name)| {
+                [part, &name].into_iter().try_for_each(|text| csv.text(text))?;
+                csv.number(value).and_then(|()| csv.end_row())
+            })
+        };
+        let Some(program) = self.program else {
+            let mut parts = [("x", x), ("y", y), ("multiplier", multiplier)].into_iter();
+            let numbers = || (1_usize..).map(|entry| entry.to_string().into());
+            return parts.try_for_each(|(part, values)| write(part, values, &mut numbers()));
+        };
+        write("variable", x, &mut program.variable_names())?;
+        write("row", y, &mut program.row_names())?;
+        write("multiplier", multiplier, &mut program.row_names())
     }
 }
