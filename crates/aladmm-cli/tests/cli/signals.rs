@@ -93,6 +93,9 @@ fn times_place_the_rows_and_without_the_flag_get_a_note() {
     assert!(!folder.succeed("trend m.csv").contains("--time"));
     folder.succeed("trend m.csv --time month --plot m.svg");
     assert!(folder.read("m.svg").contains("2024-02-"));
+    folder.write("c.csv", "t,v\n0,1\n1,3\n2,2\n2.000001,5\n2.000002,1\n2.000003,4\n3,2\n4,7\n5,1\n");
+    let crowded = folder.unsolved("trend c.csv --time t --order 3", "stalled");
+    assert!(crowded["input"]["notes"].to_string().contains("--order"));
     folder.write("r.csv", "day,v\n2024-01-01,1\n2024-01-02,3\n2024-01-03,2\n2024-01-02,5\n");
     assert!(folder.succeed("trend r.csv").contains("2024-01-02 occurs twice"));
     folder.refuse("trend r.csv --time day", &["2024-01-02", "rows 2 and 4"]);

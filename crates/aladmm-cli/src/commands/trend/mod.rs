@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use aladmm_io::{Data, Times, write_npy};
 use aladmm_models::signal::{Trend, TrendFilter};
-use aladmm_solver::Settings;
+use aladmm_solver::{Settings, Status};
 use anyhow::{Result, bail};
 use serde::Serialize;
 
@@ -100,6 +100,12 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         None => filter.fit_with(values, control),
     });
     let trend = trend.map_err(|error| with_flag(error, &input.file))?;
+    if trend.summary.status == Status::Stalled && args.order > 1 {
+        input.notes.push(
+            "the curve may be accurate, though rounding its values adds bends that lambda magnifies; a lower --order or \
+             a smaller lambda avoids that".into(),
+        );
+    }
     let Trend { lambda, lambda_max, ref knots, ref signal, .. } = trend;
     let missing = values.iter().filter(|value| value.is_nan()).count();
 
