@@ -56,6 +56,15 @@ impl Program {
         self
     }
 
+    /// Two more variables that gain `rate` for each unit that they rise together, until that adds up to `gain`.
+    fn with_gentle_slope(self, rate: f64, gain: f64) -> Self {
+        let zeros = vec![0.0; self.q.len()];
+        let mut program = self.with_extra(1.0, -INFINITY, INFINITY).with_extra(-1.0 - rate, 0.0, INFINITY);
+        program.rows.push((0.0, [&zeros[..], &[1.0, -1.0]].concat(), INFINITY));
+        program.rows.push((-gain, [&zeros[..], &[1.0, -1.0 - rate]].concat(), INFINITY));
+        Self { optimum: program.optimum - gain, ..program }
+    }
+
     /// The first row again, required to be a little above its upper bound.
     fn infeasible(mut self) -> Self {
         let (_, row, upper) = self.rows[0].clone();
@@ -160,6 +169,14 @@ fn beside_an_idle_variable_of_any_size() {
     never_wrong(1e6, |random, size| stated(Program::planted(random).with_extra(0.0, size, size), 0.0));
     never_wrong(1e2, |random, size| {
         stated(Program::planted(random).infeasible().with_extra(0.0, size, INFINITY), 0.0)
+    });
+}
+
+#[test]
+fn at_the_top_of_a_long_and_gentle_slope() {
+    never_wrong(1e2, |random, size| {
+        let rate = 2f64.powi(-5 - (size.log10() * 2.0) as i32);
+        stated(Program::planted(random).with_gentle_slope(rate, 1000.0), 0.0)
     });
 }
 

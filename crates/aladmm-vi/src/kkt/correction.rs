@@ -6,12 +6,13 @@
 //! the change is small, the new multiplier is often feasible, and gives a duality gap. If it is large, nearly dependent
 //! columns have hidden a long way down from the residual, as a constant column and one of Unix times do.
 
-use aladmm_linop::vector::{axpy, dot, norm};
-use aladmm_linop::{Operator, Threads};
+use aladmm_linop::simd::larger;
+use aladmm_linop::vector::{self, axpy, dot, norm};
+use aladmm_linop::{Operator, Threads, with_scratch};
 
 use super::side::Side;
-use super::sizes::largest;
-use super::trial::{Trial, parts};
+use super::sizes::{ROUNDING, largest, ratio};
+use super::trial::{Direction, Trial, parts};
 use crate::Point;
 
 /// The steps that every correction gets, and those that it earns for each digit that it gains. A small singular value
@@ -28,16 +29,11 @@ const BARELY_HELD: f64 = 1e-6;
 /// A change this many times the residual that it removes comes from nearly dependent columns.
 const NEARLY_DEPENDENT: f64 = 1e4;
 
-pub(super) struct Correction {
-    pub(super) multiplier: Vec<f64>,
-    /// The columns of B that are nearly dependent, if any are.
-    pub(super) dependent: Vec<usize>,
-}
-
 /// The equations of one side: weight × (MᵀΔλ − PΔv) = weight × residual.
 struct Equations<'s, 'a> {
     side: &'s Side<'a>,
     hessian: Option<Box<dyn Operator + 's>>,
+    is_curved: bool,
     weights: Vec<f64>,
     /// The unit of each entry of Δv.
     lengths: Vec<f64>,
@@ -52,44 +48,51 @@ struct System<'s, 'a> {
     threads: Threads,
 }
 
-impl Equations<'_, '_> {
-    fn bend(&self, v: &[f64], out: &mut [f64], threads: Threads) {
-        match &self.hessian {
-            Some(hessian) => hessian.apply(v, out, threads),
-            None => (0..v.len()).for_each(|j| {
-                out[j] = self.side.finite_curvature_at(j) * v[j];
-            }),
-        }
-    }
-}
-
 fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+/// Lends the entrywise product of `a` and `b` to `work`, with room for `length` more numbers.
+fn with_product(a: &[f64], b: &[f64], length: usize, work: impl FnOnce(&[f64], &mut [f64])) {
+    with_scratch(b.len() + length, |scratch| {
+        let (product, room) = scratch.split_at_mut(b.len());
+        product.iter_mut().zip(a).zip(b).for_each(|((product, a), b)| *product = a * b);
+        work(product, room)
+    })
 }
 
 impl System<'_, '_> {
     fn apply(&self, unknowns: &[f64], out: &mut [f64]) {
         let (change, moves) = unknowns.split_at(self.multiplier_units.len());
-        let change = times(change, &self.multiplier_units);
         for block in &self.blocks {
-            let (out, mut bent) = (&mut out[block.start..][..block.weights.len()], block.weights.clone());
-            block.side.operator.apply_adjoint(&change, out, self.threads);
-            block.bend(&times(&moves[block.start..], &block.lengths), &mut bent, self.threads);
-            (0..out.len()).for_each(|j| out[j] = block.weights[j] * (out[j] - bent[j]));
+            let out = &mut out[block.start..][..block.weights.len()];
+            with_product(change, &self.multiplier_units, 0, |change, _| {
+                block.side.operator.apply_adjoint(change, out, self.threads)
+            });
+            if block.is_curved {
+                with_product(&moves[block.start..], &block.lengths, out.len(), |moves, bent| {
+                    block.side.bend(block.hessian.as_deref(), moves, bent, self.threads);
+                    axpy(-1.0, bent, out);
+                });
+            }
+            out.iter_mut().zip(&block.weights).for_each(|(out, weight)| *out *= weight);
         }
     }
 
     fn apply_adjoint(&self, residuals: &[f64], out: &mut [f64]) {
         let (change, moves) = out.split_at_mut(self.multiplier_units.len());
-        let mut image = vec![0.0; change.len()];
         change.fill(0.0);
         for block in &self.blocks {
-            let weighted = times(&residuals[block.start..], &block.weights);
-            block.side.operator.apply(&weighted, &mut image, self.threads);
-            (0..image.len()).for_each(|i| change[i] += self.multiplier_units[i] * image[i]);
-            let moves = &mut moves[block.start..][..weighted.len()];
-            block.bend(&weighted, moves, self.threads);
-            moves.iter_mut().zip(&block.lengths).for_each(|(own, length)| *own *= -length);
+            with_product(&residuals[block.start..], &block.weights, change.len(), |weighted, image| {
+                block.side.operator.apply(weighted, image, self.threads);
+                let terms = image.iter().zip(&self.multiplier_units);
+                change.iter_mut().zip(terms).for_each(|(change, (image, unit))| *change += unit * image);
+                if block.is_curved {
+                    let moves = &mut moves[block.start..][..weighted.len()];
+                    block.side.bend(block.hessian.as_deref(), weighted, moves, self.threads);
+                    moves.iter_mut().zip(&block.lengths).for_each(|(own, length)| *own *= -length);
+                }
+            });
         }
     }
 
@@ -97,7 +100,7 @@ impl System<'_, '_> {
     fn solve(&self, mut residuals: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
         let zeros = || vec![0.0; self.multiplier_units.len() + residuals.len()];
         let (mut solution, mut gradient, mut direction) = (zeros(), zeros(), zeros());
-        let (mut image, mut stubborn) = (residuals.clone(), (f64::INFINITY, Vec::new()));
+        let (mut image, mut stubborn) = (residuals.clone(), (f64::INFINITY, residuals.clone()));
         let (mut first, mut least, mut last) = (dot(&residuals, &residuals), f64::INFINITY, f64::INFINITY);
         let equations =
             self.blocks.iter().flat_map(|block| &block.weights).filter(|&&weight| weight > 0.0).count();
@@ -107,9 +110,11 @@ impl System<'_, '_> {
         for step in 0.. {
             self.apply_adjoint(&residuals, &mut gradient);
             let squares = dot(&gradient, &gradient);
-            let singular_value = squares / dot(&residuals, &residuals);
-            if singular_value < stubborn.0 {
-                stubborn = (singular_value, residuals.clone());
+            let left = dot(&residuals, &residuals);
+            let singular_value = squares / left;
+            if singular_value / left < stubborn.0 {
+                stubborn.0 = singular_value / left;
+                stubborn.1.clone_from(&residuals);
             }
             (first, least) = (if step == 0 { first.max(squares) } else { first }, least.min(squares));
             let digits = 0.5 * (first / least).log10();
@@ -124,7 +129,7 @@ impl System<'_, '_> {
             let length = squares / dot(&image, &image);
             axpy(length, &direction, &mut solution);
             axpy(-length, &image, &mut residuals);
-            if largest(residuals.iter().copied()) <= 8.0 * f64::EPSILON {
+            if vector::largest(&residuals) <= 8.0 * f64::EPSILON {
                 break;
             }
         }
@@ -133,21 +138,31 @@ impl System<'_, '_> {
 }
 
 impl Trial<'_> {
-    /// Corrects the multiplier, and probes the sides at the new one.
-    pub(super) fn correct_multiplier(&mut self, point: &Point) -> Option<Correction> {
-        let system = self.system(point);
+    /// Corrects the multiplier, probes the sides at the new one, and returns it with the direction in which the
+    /// residual was hardest to remove. Each entry changes in proportion to its size and `idle`. Without `idle` the signs
+    /// mostly stay, which a gap needs.
+    pub(super) fn correct_multiplier(&mut self, point: &Point, idle: f64) -> Option<(Vec<f64>, Direction)> {
+        let mut multiplier = match idle > 0.0 {
+            true => point.multiplier.clone(),
+            false => self.with_right_signs(&point.multiplier),
+        };
+        if idle > 0.0 || multiplier != point.multiplier {
+            self.probe_at(point, &multiplier);
+        }
+        let system = self.system(point, &multiplier, idle);
         let residuals: Vec<f64> =
             system.blocks.iter().flat_map(|block| times(&block.weights, &block.side.residual)).collect();
         let (solution, stubborn) = system.solve(residuals.clone());
-        let amplification = Some(norm(&solution) / norm(&residuals)).filter(|ratio| ratio.is_normal())?;
+        let amplification = Some(norm(&solution) / norm(&residuals)).filter(|ratio| ratio.is_finite())?;
         let (change, moves) = solution.split_at(point.multiplier.len());
-        let mut multiplier = times(change, &system.multiplier_units);
-        axpy(1.0, &point.multiplier, &mut multiplier);
+        axpy(1.0, &times(change, &system.multiplier_units), &mut multiplier);
 
         // A coupled quadratic's gradient at v + Δv is a subgradient at v, up to ΔvᵀPΔv / 2.
-        let (mut bent, mut dependent) = ([None, None], Vec::new());
+        let (mut bent, mut direction) = ([None, None], Direction::default());
         for block in &system.blocks {
             let is_y = std::ptr::eq(block.side, &self.sides[1]);
+            let down = stubborn[block.start..].iter().zip(&block.weights).map(|(own, weight)| -own * weight);
+            direction.changes[usize::from(is_y)] = Some(down.collect());
             if let Some(hessian) = &block.hessian {
                 let change = times(&moves[block.start..], &block.lengths);
                 let mut image = vec![0.0; change.len()];
@@ -156,28 +171,43 @@ impl Trial<'_> {
             }
             if is_y && amplification > NEARLY_DEPENDENT {
                 let (own, most) = (&stubborn[block.start..], largest(stubborn.iter().copied()));
-                dependent = (0..own.len()).filter(|&j| own[j].abs() >= 0.1 * most).collect();
+                direction.dependent = (0..own.len()).filter(|&j| own[j].abs() >= 0.1 * most).collect();
             }
         }
         drop(system);
-        for ((side, v), bent) in self.sides.iter_mut().zip(parts(point)).zip(bent) {
-            side.operator.apply_adjoint(&multiplier, &mut side.adjoint, self.threads);
+        for (side, bent) in self.sides.iter_mut().zip(&bent) {
             if let Some(((_, image), quadratic)) = bent.as_ref().zip(side.quadratic.as_mut()) {
                 axpy(1.0, image, &mut quadratic.gradient);
             }
-            side.probe(v, self.threads);
+        }
+        self.probe_at(point, &multiplier);
+        for (side, bent) in self.sides.iter_mut().zip(bent) {
             side.slack += bent.map_or(0.0, |(slack, _)| slack.abs());
         }
-        Some(Correction { multiplier, dependent })
+        Some((multiplier, direction))
     }
 
-    fn system(&self, point: &Point) -> System<'_, '_> {
-        // A relative change keeps the signs of the multipliers, which a gap needs. But in a linear program the way down
-        // runs along the active rows, and only those with no multiplier yet can show it.
-        let is_linear = self.sides.iter().all(|side| side.is_set || side.is_linear());
-        let idle = if is_linear { self.typical_multiplier } else { 0.0 };
-        let multiplier_units =
-            point.multiplier.iter().zip(&self.row_units).map(|(v, unit)| v.abs() + idle * unit);
+    /// The multiplier with the signs that a set with a diagonal operator asks for, so that the other side shows the error.
+    fn with_right_signs(&self, multiplier: &[f64]) -> Vec<f64> {
+        let mut multiplier = multiplier.to_vec();
+        for side in self.sides.iter().filter(|side| side.is_set) {
+            let Some(diagonal) = side.operator.as_diagonal() else { continue };
+            for i in (0..multiplier.len()).filter(|&i| side.residual[i].abs() > side.rounding[i]) {
+                multiplier[i] = ratio(side.adjoint[i] + side.residual[i], diagonal.at(i));
+            }
+        }
+        multiplier
+    }
+
+    fn probe_at(&mut self, point: &Point, multiplier: &[f64]) {
+        for (side, v) in self.sides.iter_mut().zip(parts(point)) {
+            side.operator.apply_adjoint(multiplier, &mut side.adjoint, self.threads);
+            side.probe(v, self.typical_length, self.threads);
+        }
+    }
+
+    fn system(&self, point: &Point, multiplier: &[f64], idle: f64) -> System<'_, '_> {
+        let multiplier_units = multiplier.iter().zip(&self.row_units).map(|(v, unit)| v.abs() + idle * unit);
         let (mut blocks, mut start) = (Vec::new(), 0);
         for (side, v) in self.sides.iter().zip(parts(point)) {
             let hessian = side.coupling();
@@ -192,11 +222,14 @@ impl Trial<'_> {
                     None => v[j] == 0.0 && side.residual[j] == 0.0,
                 };
                 let margin = (side.adjoint[j].abs() - side.stated_slopes[j]).abs();
-                let size = side.terms[j] + idle / side.units[j] + side.finite_curvature_at(j) * lengths[j];
+                let size = larger(side.rounding[j] / ROUNDING, side.terms[j])
+                    + idle / side.units[j]
+                    + side.finite_curvature_at(j) * lengths[j];
                 let is_held = is_on_kink && margin >= BARELY_HELD * side.terms[j];
                 if is_held || !size.is_normal() { 0.0 } else { 1.0 / size }
             });
-            blocks.push(Equations { side, hessian, weights: weights.collect(), lengths, start });
+            let is_curved = !side.is_linear();
+            blocks.push(Equations { side, hessian, is_curved, weights: weights.collect(), lengths, start });
             start += v.len();
         }
         System { blocks, multiplier_units: multiplier_units.collect(), threads: self.threads }

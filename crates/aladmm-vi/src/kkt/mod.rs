@@ -14,8 +14,10 @@
 //! | `residuals` | r and e, each entry against its own terms |
 //! | `objective` | the two bounds above, and the duality gap, which needs neither w* nor λ* |
 //! | `correction` | a multiplier with e = 0, which gives a gap or shows that w* is far away |
+//! | `descent` | where there is none, how far the objective falls along what is left of e |
 
 mod correction;
+mod descent;
 mod objective;
 mod residuals;
 mod side;
@@ -25,14 +27,12 @@ mod trial;
 use aladmm_linop::Threads;
 use serde::{Deserialize, Serialize};
 
+use self::objective::ObjectiveError;
 use self::trial::Trial;
 use crate::{Error, Point, Problem, Scaling};
 
 /// A gap this many times the estimate of the error comes from a bound or a radius that is merely far away.
 const LOOSE_GAP: f64 = 1e3;
-/// The share of the error found at the corrected multiplier that counts. The correction is not the best one, so it
-/// finds a little error even at a good point.
-const CORRECTED_SHARE: f64 = 0.1;
 /// With larger residuals a point is plainly no solution, and its multiplier is not worth correcting.
 const CORRECTABLE: f64 = 1e-3;
 
@@ -148,18 +148,14 @@ impl Screening<'_, '_> {
         let dual_residual = dual_residual.max(normwise.dual_residual);
         let error = sizes::worst([normwise.error, primal_residual]);
 
-        let mut bounds = trial.objective_error(point, &point.multiplier);
-        if error <= threshold.min(CORRECTABLE)
-            && dual_residual <= CORRECTABLE
-            && !trial.is_dual_feasible()
-            && let Some(corrected) = trial.correct_multiplier(point)
-        {
-            let found = trial.objective_error(point, &corrected.multiplier);
-            dependent = corrected.dependent;
-            bounds.estimate = bounds.estimate.max(CORRECTED_SHARE * found.estimate);
-            bounds.gap = [bounds.gap, found.gap].into_iter().flatten().reduce(f64::min);
+        let enough = if threshold.is_finite() { threshold } else { 0.0 };
+        let mut bounds = trial.objective_error(point, &point.multiplier, enough);
+        let is_proved = |bounds: &ObjectiveError| bounds.gap.is_some_and(|gap| gap <= enough);
+        let may_pass = error <= threshold.min(CORRECTABLE) && dual_residual <= CORRECTABLE;
+        if may_pass && !is_proved(&bounds) && !trial.is_dual_feasible() {
+            dependent = trial.look_farther(point, &mut bounds, enough, threshold);
         }
-        let gap = bounds.gap.filter(|&gap| gap <= LOOSE_GAP * bounds.estimate);
+        let gap = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
         // A gap makes up for whatever an entry of the multiplier lacks.
         let dual_residual = if gap.is_some() { normwise.dual_residual } else { dual_residual };
         let error = sizes::worst([error, dual_residual, gap.unwrap_or(bounds.estimate)]);

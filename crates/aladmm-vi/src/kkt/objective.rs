@@ -1,8 +1,11 @@
 //! The relative error in the objective: a duality gap where there is one, and an estimate everywhere.
 
+use std::cell::LazyCell;
+
+use aladmm_linop::simd::larger;
 use aladmm_linop::vector::dot;
 
-use super::sizes::{ROUNDING, Stated, beyond, larger, largest, ratio};
+use super::sizes::{ROUNDING, Stated, beyond, largest, ratio};
 use super::trial::{Trial, parts};
 use crate::Point;
 
@@ -31,8 +34,8 @@ impl Trial<'_> {
         self.sides.iter().all(|side| side.residual.iter().zip(&side.rounding).all(|(e, own)| e.abs() <= *own))
     }
 
-    /// The error by `multiplier`, at which the sides have been probed.
-    pub(super) fn objective_error(&self, point: &Point, multiplier: &[f64]) -> ObjectiveError {
+    /// The error by `multiplier`, at which the sides have been probed. One below `enough` is not made smaller.
+    pub(super) fn objective_error(&self, point: &Point, multiplier: &[f64], enough: f64) -> ObjectiveError {
         let shortfall = self.shortfall(point).unwrap_or_else(|| self.estimated_shortfall(point));
         let (mut signed, mut unsigned) = (dot(multiplier, &self.residual), 0.0);
         let mut slack = 0.0;
@@ -49,16 +52,17 @@ impl Trial<'_> {
             }
             slack += side.slack;
         }
-        let estimate = slack + larger(UNSIGNED_SHARE * unsigned, signed);
+        let estimate = slack + larger(signed, UNSIGNED_SHARE * unsigned);
         let excess = if self.is_dual_feasible() { Some(estimate) } else { self.excess(point, multiplier) };
 
-        let (objective, zero) = (self.objective().abs(), ZERO * self.size_of_zero(point));
+        let (objective, zero) = (self.objective().abs(), LazyCell::new(|| ZERO * self.size_of_zero(point)));
         // The sums above are themselves rounded.
         let rounding = f64::EPSILON * self.magnitude(point);
         let beyond_rounding = if self.is_primal_feasible() { 0.0 } else { shortfall };
-        let relative = |excess: f64| match objective + beyond_rounding + excess <= zero && zero.is_finite() {
-            true => 0.0,
-            false => ratio(shortfall + excess + rounding, objective),
+        let relative = |excess: f64| match ratio(shortfall + excess + rounding, objective) {
+            error if error <= enough => error,
+            _ if objective + beyond_rounding + excess <= *zero && zero.is_finite() => 0.0,
+            error => error,
         };
         ObjectiveError { gap: excess.map(relative), estimate: relative(estimate) }
     }
@@ -85,10 +89,11 @@ impl Trial<'_> {
         let errors = || self.residual.iter().zip(&self.rounding).map(|(&r, &own)| beyond(r, own));
         // The multipliers may all be zero so far, so the slopes that such a move would meet count too.
         let distance = largest(errors().zip(&self.row_units).map(|(error, unit)| error * unit));
-        let typical = larger(self.least_slope(distance, true), self.typical_multiplier);
+        let least_slope = if distance > 0.0 { self.least_slope(distance, true) } else { 0.0 };
+        let typical = larger(self.typical_multiplier, least_slope);
         let rows = errors().zip(&point.multiplier).zip(&self.row_units);
         let unsigned: f64 = rows.map(|((error, own), unit)| error * (own.abs() + typical * unit)).sum();
-        larger(UNSIGNED_SHARE * unsigned, -dot(&point.multiplier, &self.residual))
+        larger(-dot(&point.multiplier, &self.residual), UNSIGNED_SHARE * unsigned)
     }
 
     /// A bound on how far the objective is above the optimum, from the dual function at the largest multiple of
@@ -131,7 +136,8 @@ impl Trial<'_> {
     fn size_of_zero(&self, point: &Point) -> f64 {
         // Where every term vanishes, the rounding of a typical entry still meets the least slope, or a curvature.
         let farthest = if self.lengths.low > 0.0 { FARTHEST * self.lengths.low } else { f64::INFINITY };
-        let mut size = self.least_slope(0.0, false) * self.typical_length.min(farthest);
+        let length = self.typical_length.min(farthest);
+        let mut size = self.least_slope(0.0, false) * length;
         for (side, v) in self.sides.iter().zip(parts(point)).filter(|(side, _)| !side.is_set) {
             let mut terms = side.value.abs();
             for (j, unit) in side.units.iter().enumerate() {
@@ -143,9 +149,10 @@ impl Trial<'_> {
                     _ if side.is_coupled() => stated.max(found),
                     _ => found,
                 };
-                terms += slope * v[j].abs().min(larger(farthest * unit, side.stated_lengths[j]));
-                size +=
-                    ZERO * side.finite_curvature_at(j) * (v[j].abs() + self.typical_length * unit).powi(2);
+                let reach = v[j].abs().min(larger(side.stated_lengths[j], farthest * unit));
+                // Farther out, the rounding of the value is no excuse but an error.
+                terms += slope * (reach - f64::EPSILON / ZERO * v[j].abs());
+                size += ZERO * side.finite_curvature_at(j) * (reach + length * unit).powi(2);
             }
             size += if side.is_coupled() { terms.min(side.terms_of_value(v)) } else { terms };
         }

@@ -3,10 +3,11 @@
 //! The second is the componentwise backward error of Oettli and Prager (1964). A large cost or a large row cannot hide
 //! another entry in it, and it does not depend on the units of any row or column.
 
+use aladmm_linop::simd::larger;
 use aladmm_linop::vector::dot;
 
 use super::Assessment;
-use super::sizes::{CANCELLATION, Stated, beyond, larger, largest, ratio, size_and_rounding, worst};
+use super::sizes::{CANCELLATION, Stated, beyond, largest, ratio, size_and_rounding, worst};
 use super::trial::{Trial, parts};
 use crate::Point;
 use crate::terms::term_sizes;
@@ -23,45 +24,45 @@ impl Trial<'_> {
     pub(super) fn normwise(&mut self, point: &Point) -> Assessment {
         let (mut length, mut slope) = (0.0, 0.0);
         for (side, v) in self.sides.iter().zip(parts(point)) {
-            length = larger(largest(v.iter().zip(&side.units).map(|(v, unit)| v / unit)), length);
-            slope = larger(largest(side.adjoint.iter().zip(&side.units).map(|(v, unit)| v * unit)), slope);
+            length = larger(length, largest(v.iter().zip(&side.units).map(|(v, unit)| v / unit)));
+            slope = larger(slope, largest(side.adjoint.iter().zip(&side.units).map(|(v, unit)| v * unit)));
         }
         let multiplier = largest(point.multiplier.iter().zip(&self.row_units).map(|(v, unit)| v / unit));
         let (mut residual, mut size) =
-            (0.0, self.lengths.cap(larger(length, self.lengths.low) / CANCELLATION));
+            (0.0, self.lengths.cap(larger(self.lengths.low, length) / CANCELLATION));
         for (i, unit) in self.row_units.iter().enumerate() {
-            residual = larger(unit * self.residual[i].abs(), residual);
-            size = larger(unit * self.row_value(i), size);
+            residual = larger(residual, unit * self.residual[i].abs());
+            size = larger(size, unit * self.row_value(i));
             // Until they are measured, the terms are taken to be as large as they can be.
             (self.terms[i], self.rounding[i]) = (length / unit, 0.0);
         }
         let primal_residual = ratio(residual, size);
 
-        let slope = larger(slope, larger(multiplier, self.slopes.low) / CANCELLATION);
-        let step = larger(length, self.lengths.low).max(1e-100) / slope.max(1e-100);
+        let slope = larger(larger(self.slopes.low, multiplier) / CANCELLATION, slope);
+        let step = larger(self.lengths.low, length).max(1e-100) / slope.max(1e-100);
         let (mut residual, mut size, mut slack, mut terms) = (0.0, slope, 0.0, 0.0);
         for (side, v) in self.sides.iter_mut().zip(parts(point)) {
             side.steps.iter_mut().zip(&side.metric).for_each(|(own, metric)| *own = step * metric);
             side.stretch_steps();
-            side.probe(v, self.threads);
+            side.probe(v, length, self.threads);
             for (j, unit) in side.units.iter().enumerate() {
                 let subgradient = side.adjoint[j] + side.residual[j];
                 let bend =
                     side.quadratic.as_ref().map_or(0.0, |quadratic| quadratic.diagonal[j] * v[j].abs());
-                residual = larger(unit * side.residual[j].abs(), residual);
-                size = larger(unit * larger(subgradient.abs(), bend / CANCELLATION), size);
+                residual = larger(residual, unit * side.residual[j].abs());
+                size = larger(size, unit * larger(bend / CANCELLATION, subgradient.abs()));
                 terms += (subgradient.abs() + bend) * v[j].abs();
             }
             side.rounding.fill(0.0);
             slack += side.slack;
         }
         let (objective, dual_residual) = (self.objective(), ratio(residual, size));
-        let floor = NORMWISE_FLOOR * larger(terms, self.slopes.low * larger(length, self.lengths.low));
+        let floor = NORMWISE_FLOOR * larger(self.slopes.low * larger(self.lengths.low, length), terms);
         let complementarity = slack + dot(&point.multiplier, &self.residual).abs();
         // A sum shows a NaN that the maxima passed over.
         let sums =
             self.sides.iter().flat_map(|side| &side.residual).chain(&self.residual).sum::<f64>() + objective;
-        let complementarity = ratio(complementarity, larger(objective.abs(), floor));
+        let complementarity = ratio(complementarity, larger(floor, objective.abs()));
         let error = worst([primal_residual, dual_residual, complementarity, 0.0 * sums]);
         Assessment { objective, primal_residual, dual_residual, gap: None, error }
     }
@@ -105,14 +106,14 @@ impl Trial<'_> {
             side.function.share_sizes(&mut sizes);
             side.function.tie_steps(&mut side.steps);
             side.stretch_steps();
-            side.probe(v, self.threads);
+            side.probe(v, self.typical_length, self.threads);
             side.read_curvature();
             for j in 0..v.len() {
                 if side.quadratic.is_none() {
                     side.rounding[j] += NOISE * v[j].abs() / side.steps[j];
                 }
-                let size = larger(larger(sizes[j], own_sizes[j]), (side.adjoint[j] + side.residual[j]).abs());
-                error = larger(beyond(side.residual[j], side.rounding[j]) / size, error);
+                let size = larger((side.adjoint[j] + side.residual[j]).abs(), larger(own_sizes[j], sizes[j]));
+                error = larger(error, beyond(side.residual[j], side.rounding[j]) / size);
             }
         }
         error
@@ -125,8 +126,10 @@ impl Trial<'_> {
             kinks.map(|j| side.nearest[j] / side.units[j])
         }));
         let stated = Stated { median: self.lengths.median.max(kinks.median), ..self.lengths };
+        // Only a curvature can call for a point far beyond every stated length. Anything else there has drifted.
+        let reach = self.typical_length.min(self.sides[0].centre().max(self.sides[1].centre()));
         let noise = NOISE * CANCELLATION * stated.cap(self.typical_length / CANCELLATION)
-            + stated.residue_beside(self.typical_length);
+            + stated.residue_beside(reach);
         let mut sizes = vec![0.0; self.terms.len()];
         for (i, unit) in self.row_units.iter().enumerate() {
             (sizes[i], self.rounding[i]) =
@@ -138,7 +141,7 @@ impl Trial<'_> {
             let mut tied: Vec<f64> =
                 sizes.iter().enumerate().map(|(i, size)| (size / diagonal.at(i).abs()).min(1e140)).collect();
             side.function.share_sizes(&mut tied);
-            (0..sizes.len()).for_each(|i| sizes[i] = larger(tied[i] * diagonal.at(i).abs(), sizes[i]));
+            (0..sizes.len()).for_each(|i| sizes[i] = larger(sizes[i], tied[i] * diagonal.at(i).abs()));
         }
         largest((0..sizes.len()).map(|i| beyond(self.residual[i], self.rounding[i]) / sizes[i]))
     }

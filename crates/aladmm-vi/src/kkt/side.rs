@@ -6,11 +6,14 @@ use aladmm_linop::vector::dot;
 use aladmm_linop::{Entries, Operator, Threads};
 use aladmm_prox::{Cone, Function};
 
+use super::sizes::{ROUNDING, largest};
 use crate::terms::{shaken, term_sizes};
 
 /// How much longer the probe of a set is. An interior point whose slack and multiplier have the product μ shows an
 /// error of √(μ / step), and a set has no curvature for a long step to blur.
 const SET_PROBE: f64 = 1e4;
+/// A slack this many times the harm that the prox's residual can do comes from a bound that is merely far away.
+const FAR_BOUND: f64 = 10.0;
 
 /// What is kept of a quadratic function, whose gradient needs no prox.
 pub(super) struct Quadratic {
@@ -103,6 +106,13 @@ impl<'a> Side<'a> {
         self.quadratic.is_some() == other.quadratic.is_some() && self.metric == other.metric
     }
 
+    /// How far out a quadratic's own minimum lies, in equilibrated units, judged by each curved entry alone.
+    pub(super) fn centre(&self) -> f64 {
+        let Some(Quadratic { diagonal, linear, .. }) = &self.quadratic else { return 0.0 };
+        let curved = (0..diagonal.len()).filter(|&j| diagonal[j] > 0.0);
+        largest(curved.map(|j| linear[j] / (diagonal[j] * self.units[j])))
+    }
+
     /// Whether the function is linear around the point, but for its bounds and kinks.
     pub(super) fn is_linear(&self) -> bool {
         !self.is_coupled()
@@ -131,6 +141,14 @@ impl<'a> Side<'a> {
         Some(self.is_coupled().then(|| self.function.as_quadratic(self.units.len()))??.hessian)
     }
 
+    /// Sets `out` to the Hessian times `v`, given the [`Side::coupling`]. Kinks count as flat.
+    pub(super) fn bend(&self, coupling: Option<&dyn Operator>, v: &[f64], out: &mut [f64], threads: Threads) {
+        match coupling {
+            Some(hessian) => hessian.apply(v, out, threads),
+            None => (0..v.len()).for_each(|j| out[j] = self.finite_curvature_at(j) * v[j]),
+        }
+    }
+
     /// Takes the value at `v`, and the gradient of a quadratic.
     pub(super) fn evaluate(&mut self, v: &[f64], threads: Threads) {
         self.value = self.function.value(v);
@@ -148,32 +166,56 @@ impl<'a> Side<'a> {
         self.steps.iter_mut().for_each(|step| *step = (stretch * *step).clamp(1e-140, 1e140));
     }
 
-    /// Finds a subgradient near `adjoint`, by a prox with `steps` from `v` in that direction.
-    pub(super) fn probe(&mut self, v: &[f64], threads: Threads) {
+    /// Finds a subgradient near `adjoint`, by a prox with `steps` from `v` in that direction. The solution is taken to
+    /// be about `length` away, in equilibrated units.
+    pub(super) fn probe(&mut self, v: &[f64], length: f64, threads: Threads) {
         self.slack = 0.0;
         if let Some(quadratic) = &self.quadratic {
             return (0..v.len()).for_each(|j| self.residual[j] = quadratic.gradient[j] - self.adjoint[j]);
         }
         if self.is_curved_cone {
-            // Every slope in the polar cone is a subgradient up to its product with v. A prox would see the root of that.
             self.nearest.copy_from_slice(v);
-            self.residual.copy_from_slice(&self.adjoint);
-            self.function.domain_support(&mut self.residual);
-            self.slack = dot(&self.residual, v).abs();
-            return (0..v.len()).for_each(|j| self.residual[j] -= self.adjoint[j]);
+            return self.probe_support(v, f64::INFINITY);
         }
         for j in 0..v.len() {
             self.residual[j] = v[j] + self.steps[j] * self.adjoint[j];
         }
         self.function.prox(&self.residual, Entries::Each(&self.steps), &mut self.nearest, threads);
-        let mut rise = 0.0;
+        let (mut rise, mut harm, mut terms) = (0.0, 0.0, 0.0);
         for j in 0..v.len() {
-            let offset = v[j] - self.nearest[j];
+            let (offset, distance) = (v[j] - self.nearest[j], v[j].abs() + length * self.units[j]);
             self.residual[j] = offset / self.steps[j];
             rise += (self.adjoint[j] + self.residual[j]) * offset;
+            harm += self.residual[j].abs() * distance;
+            terms += self.adjoint[j].abs() * distance;
         }
         let fall = if self.is_set { 0.0 } else { self.value - self.function.value(&self.nearest) };
         self.slack = (fall - rise).abs();
+        if self.is_set && harm > ROUNDING * terms {
+            self.probe_support(v, FAR_BOUND * (self.slack + harm));
+        }
+    }
+
+    /// How far `v` lies beyond the bounds and kinks within which Mᵀλ is a subgradient, in equilibrated units.
+    pub(super) fn overshoot(&self, v: &[f64], threads: Threads) -> f64 {
+        let mut nearest = v.to_vec();
+        if self.quadratic.is_none() {
+            let pushed: Vec<f64> = (0..v.len()).map(|j| v[j] + self.steps[j] * self.adjoint[j]).collect();
+            self.function.prox(&pushed, Entries::Each(&self.steps), &mut nearest, threads);
+        }
+        largest((0..v.len()).map(|j| (v[j] - nearest[j]) / self.units[j]))
+    }
+
+    /// Every slope at which a set's support function is finite is a subgradient up to a slack, of which a prox sees the
+    /// root as a residual. This takes the nearest such slope, unless its slack is above `most`.
+    fn probe_support(&mut self, v: &[f64], most: f64) {
+        let mut slopes = self.adjoint.clone();
+        let slack =
+            self.function.domain_support(&mut slopes).map(|support| (support - dot(&slopes, v)).abs());
+        if let Some(slack) = slack.filter(|slack| !(*slack > most)) {
+            self.slack = slack;
+            (0..v.len()).for_each(|j| self.residual[j] = slopes[j] - self.adjoint[j]);
+        }
     }
 
     /// Sets `terms` to those of Mᵀλ and of the gradient.

@@ -1,5 +1,7 @@
 //! What an error is compared with, and what counts as rounding.
 
+use aladmm_linop::simd::larger;
+
 /// A sum is exact if it is off by at most this share of its terms: a few bits, as a stable solve leaves.
 pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// By how much terms may exceed the numbers that call for them. Iterates can drift where columns or rows cancel, and
@@ -47,25 +49,19 @@ impl Stated {
 /// `terms`, and what the problem states of its kind, in its `unit`.
 #[inline(always)]
 pub(super) fn size_and_rounding(value: f64, terms: f64, stated: Stated, unit: f64) -> (f64, f64) {
-    let called_for = if stated.median > 0.0 { larger(value, stated.median * unit) } else { f64::INFINITY };
-    let size = larger(larger(value, terms.min(CANCELLATION * called_for)), stated.low.max(1e-100) * unit);
-    (size, ROUNDING * larger(value, terms.min(CANCELLATION.powi(3) * called_for)))
+    let called_for = if stated.median > 0.0 { larger(stated.median * unit, value) } else { f64::INFINITY };
+    let size = larger(stated.low.max(1e-100) * unit, larger(terms.min(CANCELLATION * called_for), value));
+    (size, ROUNDING * larger(terms.min(CANCELLATION.powi(3) * called_for), value))
 }
 
 /// What is left of `error` once `rounding` is taken off.
 #[inline(always)]
 pub(super) fn beyond(error: f64, rounding: f64) -> f64 {
-    larger(0.0, error.abs() - rounding)
-}
-
-/// A maximum that compiles to one instruction. It is `b` if either is NaN.
-#[inline(always)]
-pub(super) fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
+    larger(error.abs() - rounding, 0.0)
 }
 
 pub(super) fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |most, value| larger(value.abs(), most))
+    values.fold(0.0, |most, value| larger(most, value.abs()))
 }
 
 /// A quotient in which zero over zero is zero.

@@ -1,9 +1,10 @@
 //! The point under test, with the products and sizes that the parts of the check share.
 
 use aladmm_linop::Threads;
+use aladmm_linop::simd::larger;
 
 use super::side::Side;
-use super::sizes::{Stated, larger};
+use super::sizes::Stated;
 use crate::error::check_vector;
 use crate::{Error, Point, Problem, Scaling};
 
@@ -23,6 +24,17 @@ pub(super) struct Trial<'a> {
     /// A typical entry of the point and of the multiplier, in equilibrated units.
     pub(super) typical_length: f64,
     pub(super) typical_multiplier: f64,
+    /// The last direction that showed a point to be no solution.
+    pub(super) way_down: Option<Direction>,
+}
+
+/// A direction in which the objective may fall.
+#[derive(Default)]
+pub(super) struct Direction {
+    /// The changes in x and y. A variable with a diagonal operator has none of its own, and follows the other.
+    pub(super) changes: [Option<Vec<f64>>; 2],
+    /// The columns of B that are nearly dependent along it, if any are.
+    pub(super) dependent: Vec<usize>,
 }
 
 /// x and y, in the order of [`Trial::sides`].
@@ -54,6 +66,7 @@ impl<'a> Trial<'a> {
             rounding: zeros(),
             typical_length: 0.0,
             typical_multiplier: 0.0,
+            way_down: None,
         }
     }
 
@@ -87,8 +100,8 @@ impl<'a> Trial<'a> {
     #[inline(always)]
     pub(super) fn row_value(&self, i: usize) -> f64 {
         larger(
-            larger(self.sides[0].image[i].abs(), self.sides[1].image[i].abs()),
             self.problem.rhs()[i].abs(),
+            larger(self.sides[1].image[i].abs(), self.sides[0].image[i].abs()),
         )
     }
 }

@@ -5,11 +5,6 @@ use aladmm_prox::Function;
 
 use super::probe::probe;
 
-/// The factors only serve as a metric, so a rough balance is enough.
-pub(super) const MOST_SWEEPS: usize = 12;
-/// Without entries a sweep takes twelve products, and more sweeps would only follow their noise.
-const MOST_PROBED_SWEEPS: usize = 6;
-
 pub(super) struct Block<'p> {
     function: &'p dyn Function,
     pub(super) operator: &'p dyn Operator,
@@ -37,14 +32,6 @@ impl<'p> Block<'p> {
             is_quadratic,
             columns: vec![1.0; length],
             fitted: false,
-        }
-    }
-
-    pub(super) fn sweeps(&self) -> usize {
-        if self.diagonal.is_some() || self.operator.entry_count().is_some() {
-            MOST_SWEEPS
-        } else {
-            MOST_PROBED_SWEEPS
         }
     }
 

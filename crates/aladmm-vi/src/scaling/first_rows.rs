@@ -5,11 +5,14 @@
 
 use aladmm_linop::Threads;
 
-use super::block::{Block, MOST_SWEEPS, invert};
+use super::block::{Block, invert};
 
 /// Rows whose squared lengths differ by more than this may be in different units.
 const WIDE_SPREAD: f64 = 1e6;
 const MOST_FITTED_ENTRIES: usize = 2_000_000;
+/// The fit ends after this many sweeps, or once no factor changes by more than twofold.
+const MOST_FITTING_SWEEPS: usize = 12;
+const SETTLED_LOGARITHM: f64 = 0.7;
 
 /// The squares of the factors.
 pub(super) fn first_rows(blocks: &[&Block<'_>], threads: Threads) -> Vec<f64> {
@@ -48,7 +51,7 @@ pub(super) fn first_rows(blocks: &[&Block<'_>], threads: Threads) -> Vec<f64> {
 /// Moves `rows` toward the least squares of log entry + row + column, by averaging over each side in turn.
 fn fit_logarithms(entries: &[(usize, usize, f64)], rows: &mut [f64], columns: usize) {
     let (mut row_sums, mut column_sums) = (vec![(0.0, 0.0); rows.len()], vec![(0.0, 0.0); columns]);
-    for _ in 0..MOST_SWEEPS {
+    for _ in 0..MOST_FITTING_SWEEPS {
         column_sums.fill((0.0, 0.0));
         row_sums.fill((0.0, 0.0));
         for &(row, column, log) in entries {
@@ -62,7 +65,7 @@ fn fit_logarithms(entries: &[(usize, usize, f64)], rows: &mut [f64], columns: us
         for (row, (sum, count)) in rows.iter_mut().zip(&row_sums).filter(|(_, (_, count))| *count > 0.0) {
             change = change.max((std::mem::replace(row, sum / count) - *row).abs());
         }
-        if change < 0.2 {
+        if change < SETTLED_LOGARITHM {
             break;
         }
     }

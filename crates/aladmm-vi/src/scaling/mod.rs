@@ -12,6 +12,9 @@ use self::first_rows::first_rows;
 use self::probe::probe;
 use crate::Problem;
 
+/// The factors only serve as a metric, so a rough balance is enough. More sweeps would do harm: the units of two parts
+/// that have different numbers of rows for each column drift apart in every one.
+const MOST_SWEEPS: usize = 4;
 /// Sweeps end once no row's squared factor changes by more than this against another's.
 const SETTLED: f64 = 2.0;
 
@@ -37,7 +40,7 @@ impl Scaling {
         }
         // Until the end, every factor is held as its square.
         let fixed_rows = natural_rows.or_else(|| x.rows_from_curvature()).or_else(|| y.rows_from_curvature());
-        let sweeps = if fixed_rows.is_some() { 0 } else { x.sweeps().min(y.sweeps()) };
+        let sweeps = if fixed_rows.is_some() { 0 } else { MOST_SWEEPS };
         let mut rows = fixed_rows.unwrap_or_else(|| {
             let mut rows = first_rows(&[&x, &y], threads);
             x.tie_rows(&mut rows);
