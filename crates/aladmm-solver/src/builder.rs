@@ -82,7 +82,7 @@ impl<'a> Builder<'a> {
                 let engine = self.engine();
                 let units =
                     engine.penalty.numbers().iter().map(|beta| (beta / engine.penalty.overall()).sqrt());
-                let update = PenaltyUpdate::new(&engine, units.collect(), false);
+                let update = PenaltyUpdate::new(&engine, units.collect(), false, false);
                 Strategy::fixed(engine, Adaptation::PenaltyUpdate(Box::new(update)), settings)
             }
         };

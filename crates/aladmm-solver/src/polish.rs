@@ -5,6 +5,7 @@
 //! and the curvature of f on every other. Further rounds correct the pieces, as a primal-dual active-set method does.
 
 use aladmm_linop::Entries;
+use aladmm_linop::vector::axpy;
 use aladmm_vi::{Point, Problem};
 
 use crate::Iterate;
@@ -53,15 +54,16 @@ impl Polish {
         let mut iterate =
             Iterate { y: point.y.clone(), by: from.by.to_vec(), multiplier: point.multiplier.clone() };
         for round in 0..MOST_ROUNDS {
-            if self.newton(from, &mut point, &mut iterate).is_none() {
-                break;
-            }
-            if let Some(ending) = from.offer(&point, &iterate) {
+            let Some(flips) = self.round(from, &mut point, &mut iterate) else { break };
+            let is_last = round + 1 == MOST_ROUNDS
+                || (flips == 0.0 && last_flips == 0.0)
+                || flips > CONTRACTION * last_flips + 2.0;
+            if (flips == 0.0 || is_last)
+                && let Some(ending) = from.offer(&point, &iterate)
+            {
                 return Some(ending);
             }
-            let flips = self.read_pieces(from.problem, &point.x).unwrap_or(0.0);
-            tracing::trace!(round, error = from.termination.latest.error, flips, "polish");
-            if flips == 0.0 && last_flips == 0.0 || flips > CONTRACTION * last_flips + 2.0 {
+            if is_last {
                 break;
             }
             last_flips = flips;
@@ -77,18 +79,33 @@ impl Polish {
         point.y.copy_from_slice(&iterate.y);
         x_step(from, &iterate, &mut point)?;
         self.read_pieces(from.problem, &point.x)?;
-        for round in 0..MOST_RESUMED_ROUNDS {
+        for _ in 0..MOST_RESUMED_ROUNDS {
             from.limits.halted().is_none().then_some(())?;
-            self.newton(from, &mut point, &mut iterate)?;
-            let flips = self.read_pieces(from.problem, &point.x)?;
-            tracing::trace!(round, flips, "polish");
-            if flips == 0.0
+            if self.round(from, &mut point, &mut iterate)? == 0.0
                 && let Some(ending) = from.offer(&point, &iterate)
             {
                 return Some(ending);
             }
         }
         None
+    }
+
+    /// Takes a Newton step, and counts the rows that it brought to a kink or away from one. Only a step that keeps its
+    /// pieces is worth refining.
+    fn round(
+        &mut self,
+        from: &mut Handover<'_, '_>,
+        point: &mut Point,
+        iterate: &mut Iterate,
+    ) -> Option<f64> {
+        self.newton(from, point, iterate, 1)?;
+        let mut flips = self.read_pieces(from.problem, &point.x)?;
+        if flips == 0.0 {
+            self.newton(from, point, iterate, REFINEMENTS)?;
+            flips = self.read_pieces(from.problem, &point.x)?;
+        }
+        tracing::trace!(flips, "polish");
+        Some(flips)
     }
 
     /// Reads the curvature of f at x, and counts the rows that came to a kink or left one.
@@ -107,6 +124,7 @@ impl Polish {
         from: &mut Handover<'_, '_>,
         point: &mut Point,
         iterate: &mut Iterate,
+        solves: usize,
     ) -> Option<()> {
         let (a, rhs, overall) = (from.problem.a().as_diagonal()?, from.problem.rhs(), from.penalty.overall());
         let Self { curvature, active, .. } = self;
@@ -118,21 +136,29 @@ impl Polish {
         let penalty = Penalty::by_row(overall, penalties.collect());
         from.system.try_prepare(&penalty, 1.0, from.threads).then_some(())?;
         let (Iterate { y, by, multiplier }, stiff) = (&mut *iterate, penalty.numbers());
-        multiplier.copy_from_slice(&point.multiplier);
+        let (b, quadratic) = (from.problem.b(), from.problem.g().as_quadratic(y.len())?);
         // By would be `home` if x stayed where it is.
-        let (home, mut target) = (|i: usize| rhs[i] - a.at(i) * point.x[i], vec![0.0; rhs.len()]);
-        for _ in 0..REFINEMENTS {
-            (0..rhs.len())
-                .for_each(|i| target[i] = multiplier[i] / stiff[i] + if active[i] { home(i) } else { by[i] });
-            from.system.refine_next();
-            from.system.solve(&target, &point.y, y, by, from.threads);
-            point.y.copy_from_slice(y);
-            for i in 0..rhs.len() {
-                let (start, slope) =
-                    if active[i] { (multiplier[i], stiff[i]) } else { (point.multiplier[i], curvature[i]) };
-                multiplier[i] = start - slope * (by[i] - home(i));
+        let home = |i: usize| rhs[i] - a.at(i) * point.x[i];
+        for i in 0..rhs.len() {
+            multiplier[i] =
+                point.multiplier[i] - if active[i] { 0.0 } else { curvature[i] * (by[i] - home(i)) };
+        }
+        let ([mut target, mut by_step], [mut gradient, mut y_step]) =
+            ([(); 2].map(|()| vec![0.0; by.len()]), [(); 2].map(|()| vec![0.0; y.len()]));
+        // Each solve finds a change from fresh residuals, so the huge penalties do not magnify the point's rounding.
+        for _ in 0..solves {
+            quadratic.hessian.apply(y, &mut gradient, from.threads);
+            b.apply_adjoint(multiplier, &mut y_step, from.threads);
+            (0..y.len()).for_each(|j| gradient[j] += quadratic.linear[j] - y_step[j]);
+            (0..by.len()).for_each(|i| target[i] = if active[i] { home(i) - by[i] } else { 0.0 });
+            from.system.solve_step(&gradient, &target, false, &mut y_step, &mut by_step, from.threads);
+            axpy(1.0, &y_step, y);
+            b.apply(y, by, from.threads);
+            for i in 0..by.len() {
+                multiplier[i] += if active[i] { stiff[i] } else { curvature[i] } * (target[i] - by_step[i]);
             }
         }
+        point.y.copy_from_slice(y);
         x_step(from, iterate, point)
     }
 }
@@ -153,7 +179,10 @@ fn x_step(
     }
     from.problem.f().prox(&target, Entries::Each(&steps), &mut point.x, from.threads);
     for i in 0..rhs.len() {
-        point.multiplier[i] = multiplier[i] - beta.at(i) * (a.at(i) * point.x[i] + by[i] - rhs[i]);
+        let slope = multiplier[i] - beta.at(i) * (a.at(i) * point.x[i] + by[i] - rhs[i]);
+        // Where f is flat, rounding would leave a multiplier of either sign, and a duality gap needs the right one.
+        let rounding = f64::EPSILON * beta.at(i) * (by[i].abs() + rhs[i].abs());
+        point.multiplier[i] = if point.x[i] == target[i] && slope.abs() <= rounding { 0.0 } else { slope };
     }
     Some(())
 }

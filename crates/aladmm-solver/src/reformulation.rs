@@ -101,6 +101,11 @@ impl Reformulation {
             .ok()
     }
 
+    /// Whether some variables have copies.
+    pub(crate) fn has_copies(&self) -> bool {
+        self.x_copied || self.y_copied
+    }
+
     /// The entries of the restated y that have copies.
     fn copied(&self, nx: usize, ny: usize) -> Range<usize> {
         let y_start = if self.x_joins_y { nx } else { 0 };

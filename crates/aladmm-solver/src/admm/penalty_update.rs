@@ -18,6 +18,8 @@ pub(super) const FIRST_WINDOW: usize = 10;
 const WARM_WINDOW: usize = 5;
 const WINDOW: usize = 15;
 const LONGEST_WINDOW: usize = 100;
+/// The first window of a linear or quadratic program. It only finds the sizes that the interior-point method starts from.
+const PROGRAM_WINDOW: usize = 3;
 /// The most by which a window changes a penalty, and by which a row strays from the others.
 const MOST_FACTOR: f64 = 10.0;
 const MOST_WEIGHT: f64 = 1e3;
@@ -50,7 +52,8 @@ pub(crate) struct PenaltyUpdate {
 }
 
 impl PenaltyUpdate {
-    pub(crate) fn new(engine: &Engine<'_>, units: Vec<f64>, accelerates: bool) -> Self {
+    pub(crate) fn new(engine: &Engine<'_>, units: Vec<f64>, accelerates: bool, is_program: bool) -> Self {
+        let first_window = if is_program { PROGRAM_WINDOW } else { FIRST_WINDOW };
         let zeros = || vec![0.0; units.len()];
         // A window lasts as long as the factorisation that ends it takes.
         let window =
@@ -65,7 +68,7 @@ impl PenaltyUpdate {
             next: zeros(),
             start: 0,
             window_start: 0,
-            window_end: window(FIRST_WINDOW),
+            window_end: window(first_window),
             shortest_window: window(WINDOW),
             changes: 0,
             accelerates,

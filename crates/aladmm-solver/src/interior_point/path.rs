@@ -16,6 +16,18 @@ use crate::system::{KktSystem, REGULARIZATION};
 pub(super) const SHORT_STEP: f64 = 0.1;
 /// The share of the way to the boundary that a full step goes, and how much less a blocked one does.
 const BOUNDARY_SHARE: (f64, f64) = (0.9995, 0.03);
+/// The least that the multipliers' size, the objective's size and the overall penalty count as, against their first
+/// values, and the objective's against its constant. All of them vanish where zero is the optimum.
+const LEAST_SIZE: f64 = 1e-6;
+const LEAST_PENALTY: f64 = 1e-3;
+const CONSTANT_SHARE: f64 = 1e-4;
+/// The weight of the residuals in the merit, since their errors in the objective mostly cancel.
+const RESIDUAL_WEIGHT: f64 = 0.1;
+/// The proximal terms on a free row and on y, against that on the multipliers. They need only keep the system definite.
+const FREE_ROW_SHARE: f64 = 1e-3;
+const VARIABLE_SHARE: f64 = 0.1;
+/// The share of its range by which a kink's multiplier starts inside.
+const KINK_MARGIN: f64 = 0.3;
 
 /// How far a point is from the end of the path.
 #[derive(Clone, Copy, Debug)]
@@ -109,7 +121,7 @@ impl<'p> Path<'p> {
         let (units, inverse_units) = (&self.size_units.0[..rows], &self.size_units.1[..rows]);
         let length = sum_of(rows, |i| (by[i] * units[i]).powi(2)) / rows as f64;
         let slope = sum_of(rows, |i| (multiplier[i] * inverse_units[i]).powi(2)) / rows as f64;
-        self.sizes = (length.sqrt(), slope.sqrt().max(1e-6 * self.first.1));
+        self.sizes = (length.sqrt(), slope.sqrt().max(LEAST_SIZE * self.first.1));
         self.sizes
     }
 
@@ -129,7 +141,7 @@ impl<'p> Path<'p> {
             let dual =
                 side.sign * (self.iterate.multiplier[side.row] + cost[side.row] + curvature[side.row] * t);
             if let Some(price) = prices.get(k) {
-                let margin = (0.3 * price).min(slope * unit);
+                let margin = (KINK_MARGIN * price).min(slope * unit);
                 let dual = dual.min(price - margin).max(margin);
                 let (twin, lack) = (sides.len() + k, (price - dual).max(margin));
                 let least = |dual: f64| (length * slope / dual).min(length / unit);
@@ -186,13 +198,14 @@ impl<'p> Path<'p> {
         }
         let (length, slope) = self.measure_sizes();
         if slope > 0.0 && length > 0.0 {
-            self.overall = (slope / length).max(self.first.1 / self.first.0 / 1e3);
+            self.overall = (slope / length).max(LEAST_PENALTY * self.first.1 / self.first.0);
         }
-        let least =
-            (1e-4 * self.rows.constant.abs()).max(1e-6 * (length * slope).max(self.first.0 * self.first.1));
+        let least = (CONSTANT_SHARE * self.rows.constant.abs())
+            .max(LEAST_SIZE * (length * slope).max(self.first.0 * self.first.1));
         let (gap, size) = (self.pairs.gap(), objective.abs().max(least));
         let extent = (length / self.first.0).max(slope / self.first.1);
-        Errors { gap: gap / size, primal: 0.1 * violation / size, dual: 0.1 * imbalance / size, extent }
+        let [primal, dual] = [violation, imbalance].map(|error| RESIDUAL_WEIGHT * error / size);
+        Errors { gap: gap / size, primal, dual, extent }
     }
 
     /// The relative error of the side that is least clearly either tight or slack.
@@ -230,7 +243,7 @@ impl<'p> Path<'p> {
         let natural = |row: usize| overall * self.units[row] * self.units[row];
         pairs.aim_at_zero();
         for (row, beta) in self.beta.iter_mut().enumerate() {
-            *beta = curvature[row] + 1e-3 * regularization * natural(row);
+            *beta = curvature[row] + FREE_ROW_SHARE * regularization * natural(row);
         }
         for (k, side) in sides.iter().enumerate() {
             let give = pairs.give(k) + if k < prices.len() { pairs.give(sides.len() + k) } else { 0.0 };
@@ -239,7 +252,11 @@ impl<'p> Path<'p> {
         }
         equalities.iter().for_each(|&(row, _)| self.beta[row] = natural(row) / regularization);
         self.penalty.set(&self.beta);
-        system.try_prepare(&self.penalty, 0.1 * regularization * overall / REGULARIZATION, self.threads)
+        system.try_prepare(
+            &self.penalty,
+            VARIABLE_SHARE * regularization * overall / REGULARIZATION,
+            self.threads,
+        )
     }
 
     /// Takes a predictor and a corrector, and returns the length of the step.
@@ -290,18 +307,34 @@ impl<'p> Path<'p> {
         pairs.complete_step()
     }
 
-    /// Writes this point, with x exactly on each bound or kink whose multiplier outweighs its slack.
-    pub(super) fn write_point(&self, point: &mut Point) {
+    /// The iterate after one more solve with the last factor, which leaves the gap alone and takes the residuals to
+    /// rounding. The termination check then finds a duality gap, rounds before they would have got there.
+    pub(super) fn feasible_iterate(&self, system: &mut KktSystem) -> Iterate {
+        let (mut iterate, mut target) = (self.iterate.clone(), vec![0.0; self.beta.len()]);
+        let (mut y_step, mut by_step) = (self.y_step.clone(), self.by_step.clone());
+        for ((side, residual), weight) in self.rows.sides.iter().zip(&self.residuals).zip(&self.weights) {
+            target[side.row] -= side.sign * residual * weight / self.beta[side.row];
+        }
+        self.rows.equalities.iter().for_each(|&(row, value)| target[row] = value - iterate.by[row]);
+        system.solve_step(&self.gradient, &target, false, &mut y_step, &mut by_step, self.threads);
+        axpy(1.0, &y_step, &mut iterate.y);
+        axpy(1.0, &by_step, &mut iterate.by);
+        (0..target.len()).for_each(|i| iterate.multiplier[i] += self.beta[i] * (target[i] - by_step[i]));
+        iterate
+    }
+
+    /// Writes the point of `iterate`. If it `snaps`, x lies on each bound or kink whose multiplier outweighs its slack.
+    pub(super) fn write_point(&self, iterate: &Iterate, snaps: bool, point: &mut Point) {
         let Some(diagonal) = self.problem.a().as_diagonal() else { return };
         let Rows { terms, sides, prices, .. } = &self.rows;
-        point.y.copy_from_slice(&self.iterate.y);
-        point.multiplier.copy_from_slice(&self.iterate.multiplier);
+        point.y.copy_from_slice(&iterate.y);
+        point.multiplier.copy_from_slice(&iterate.multiplier);
         for (row, (x, term)) in point.x.iter_mut().zip(terms).enumerate() {
-            *x = ((self.problem.rhs()[row] - self.iterate.by[row]) / diagonal.at(row))
+            *x = ((self.problem.rhs()[row] - iterate.by[row]) / diagonal.at(row))
                 .max(term.lower)
                 .min(term.upper);
         }
-        for (k, side) in sides.iter().enumerate() {
+        for (k, side) in sides.iter().enumerate().filter(|_| snaps) {
             let natural = self.overall * self.units[side.row].powi(2);
             let holds = |k: usize| self.pairs.dual[k] > natural * self.pairs.slack[k];
             if holds(k) && (k >= prices.len() || holds(sides.len() + k)) {

@@ -28,7 +28,8 @@ pub(super) fn stage<'a>(
             break;
         }
         let (restated, mut units, mut beta) = (form.apply(problem).ok_or(NEVER)?, form.units(scaling), beta);
-        if restated.rhs().len() > problem.rhs().len() && is_linear_program(&restated) {
+        let is_program = !by_prox && is_program(&restated);
+        if is_program && form.has_copies() {
             // Along the chains of a linear program the sweeps spread the units ever wider. The copies' rows damp that.
             let own = Scaling::new(&restated, settings.threads);
             beta = settings.beta.unwrap_or_else(|| first_penalty::natural(&restated, &own, settings.threads));
@@ -58,14 +59,14 @@ pub(super) fn stage<'a>(
         let steps = (ExactStep::Prox(Prox::new(&x_task, None).ok_or(NEVER)?), YStep::Exact(y_step));
         let mut engine = Engine::new(restated, penalty, settings.relaxation(), steps, settings.threads);
         start_on_bounds(&mut engine, &units.y);
-        let update = PenaltyUpdate::new(&engine, units.rows, true);
+        let update = PenaltyUpdate::new(&engine, units.rows, true, is_program);
         return Ok(Stage::new(engine, form, Adaptation::PenaltyUpdate(Box::new(update))));
     }
     Err(NEVER)
 }
 
 /// Whether f is linear between bounds, and the operator knows its entries.
-fn is_linear_program(restated: &Problem<'_>) -> bool {
+fn is_program(restated: &Problem<'_>) -> bool {
     let mut terms = vec![Piecewise::default(); restated.a().cols()];
     restated.b().entry_count().is_some()
         && restated.f().as_piecewise(&mut terms)

@@ -17,7 +17,7 @@ const MOST_INTERIOR_POINT_ATTEMPTS: i32 = 5;
 /// The steps that an interior-point round costs besides its factorisation.
 const ROUND_IN_STEPS: f64 = 6.0;
 /// The first attempt comes once ADMM has cost this share of one, and each later one at this many times the last.
-const ATTEMPT_SHARES: (f64, f64) = (0.1, 4.0);
+const ATTEMPT_SHARES: (f64, f64) = (0.03, 6.0);
 /// How far inside the first attempt starts, against the iterate's size, and how many times deeper each later one.
 const DEPTHS: (f64, f64) = (0.3, 30.0);
 
