@@ -272,7 +272,20 @@ impl Operator for Sparse<'_> {
     }
 
     fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
-        self.entries().for_each(|(row, column, value)| visit(row, column, value));
+        let length = self.lines_and_length().1;
+        with_indices!(&self.offsets, |offsets| with_indices!(&self.indices, |indices| {
+            for (line, ends) in offsets.windows(2).enumerate() {
+                let span = ends[0].get()..ends[1].get();
+                let (indices, values) =
+                    indices.get(span.clone()).zip(self.values.get(span)).unwrap_or_default();
+                for (index, &value) in indices.iter().zip(values) {
+                    let (row, column) = self.layout.orient(index.get(), line);
+                    if index.get() < length {
+                        visit(row, column, value);
+                    }
+                }
+            }
+        }))
     }
 }
 
@@ -300,6 +313,7 @@ mod tests {
                     assert!(out.iter().all(|sum| sum.is_finite()));
                 }
             }
+            matrix.for_each_entry(&mut |row, column, _| assert!(row < size && column < size));
             assert!(matrix.entries().all(|(row, column, _)| row < size && column < size));
         }
     }

@@ -6,7 +6,7 @@ use aladmm_linop::vector::{axpy, dot, norm};
 use aladmm_linop::{Entries, Operator, Sparse, Threads, with_scratch};
 
 use crate::error::{Error, Result};
-use crate::system::{DEFAULT_FACTOR_MEMORY, ShiftedSolver, Symmetric, entries_of, refusal, transposed};
+use crate::system::{DEFAULT_FACTOR_MEMORY, ShiftedSolver, Symmetric, refusal, visit_entries};
 use crate::values::{FINITE, Values, lock};
 use crate::{Function, QuadraticForm};
 
@@ -47,16 +47,14 @@ impl<'a> Quadratic<'a> {
         if hessian.cols() != n {
             return Err(Error::invalid("P", format!("must be square, but is {n} × {}", hessian.cols())));
         }
-        let entries = entries_of("P", &*hessian)?;
-        let diagonal: Vec<f64> =
-            (0..n).map(|j| entries.line(j).find(|&(i, _)| i == j).map_or(0.0, |(_, value)| value)).collect();
+        let (diagonal, halves) = split_at_diagonal(&*hessian)?;
         if let Some(i) = diagonal.iter().position(|&value| value < 0.0) {
             return Err(not_convex(&format!("diagonal entry {} is {:?}", i + 1, diagonal[i])));
         }
         let roots: Vec<f64> =
             diagonal.iter().map(|&value| if value > 0.0 { value.sqrt() } else { 1.0 }).collect();
         let empty: Vec<bool> = diagonal.iter().map(|&value| value == 0.0).collect();
-        let (scaled, row_sums) = scaled(&entries, &roots, &empty)?;
+        let (scaled, row_sums) = scaled(&halves, &roots, &empty)?;
         if !is_semidefinite(&scaled, &row_sums) {
             return Err(not_convex("it has a negative eigenvalue"));
         }
@@ -123,17 +121,34 @@ fn not_convex(cause: &str) -> Error {
     Error::invalid("P", format!("must be positive semidefinite, or the quadratic is not convex, but {cause}"))
 }
 
+/// The diagonal of P, what lies above it, and the mirror image of what lies below it.
+fn split_at_diagonal(hessian: &dyn Operator) -> Result<(Vec<f64>, [Sparse<'static>; 2])> {
+    let (n, mut halves) = (hessian.rows(), [Vec::new(), Vec::new()]);
+    let mut diagonal = vec![0.0; n];
+    visit_entries("P", hessian, |i, j, value| match i == j {
+        true => diagonal[i] += value,
+        false => halves[usize::from(i > j)].push((i.min(j), i.max(j), value)),
+    })?;
+    let [above, below] = halves.map(|half| Sparse::from_triplets(n, n, &half).map_err(refusal("P")));
+    Ok((diagonal, [above?, below?]))
+}
+
 /// Checks symmetry, and returns the matrix with a unit diagonal and each row's sum of magnitudes.
-fn scaled(entries: &Sparse<'_>, roots: &[f64], empty: &[bool]) -> Result<(Symmetric, Vec<f64>)> {
-    let (n, mirrored) = (roots.len(), transposed("P", entries)?);
-    let (mut upper, mut row_sums) = (Vec::with_capacity(entries.values().len() / 2), vec![1.0; n]);
+fn scaled(halves: &[Sparse<'_>; 2], roots: &[f64], empty: &[bool]) -> Result<(Symmetric, Vec<f64>)> {
+    let (n, count) = (roots.len(), halves[0].values().len());
+    let (mut starts, mut rows, mut values) =
+        (vec![0; n + 1], Vec::with_capacity(count), Vec::with_capacity(count));
+    let (mut row_sums, mut pairs, mut met) = (vec![1.0; n], vec![[0.0; 2]; n], Vec::new());
     for j in 0..n {
-        let mut above = entries.line(j).take_while(|&(i, _)| i < j).filter(|entry| entry.1 != 0.0).peekable();
-        let mut below = mirrored.line(j).take_while(|&(i, _)| i < j).peekable();
-        while let Some(i) = [above.peek(), below.peek()].into_iter().flatten().map(|&(i, _)| i).min() {
-            let a = above.next_if(|&(row, _)| row == i).map_or(0.0, |(_, value)| value);
-            let b = below.next_if(|&(row, _)| row == i).map_or(0.0, |(_, value)| value);
-            let (row, col, unit) = (i + 1, j + 1, roots[i] * roots[j]);
+        for (side, half) in halves.iter().enumerate() {
+            for (i, value) in half.line(j).filter(|entry| entry.1 != 0.0) {
+                met.extend((pairs[i] == [0.0; 2]).then_some(i));
+                pairs[i][side] = value;
+            }
+        }
+        for i in met.drain(..) {
+            let ([a, b], unit) = (std::mem::take(&mut pairs[i]), roots[i] * roots[j]);
+            let (row, col) = (i + 1, j + 1);
             if (a - b).abs() > 2.0 * WRITTEN_ERROR * unit {
                 let places = format!("entry ({row}, {col}) is {a:?} and entry ({col}, {row}) is {b:?}");
                 return Err(Error::invalid(
@@ -147,11 +162,13 @@ fn scaled(entries: &Sparse<'_>, roots: &[f64], empty: &[bool]) -> Result<(Symmet
             }
             row_sums[i] += value.abs();
             row_sums[j] += value.abs();
-            upper.push((i, j, value));
+            rows.push(i as u32);
+            values.push(value);
         }
+        starts[j + 1] = rows.len();
     }
     let diagonal = empty.iter().map(|&empty| if empty { 0.0 } else { 1.0 }).collect();
-    Ok((Symmetric::new(Sparse::from_triplets(n, n, &upper).map_err(refusal("P"))?, diagonal), row_sums))
+    Ok((Symmetric::new(Sparse::csc(n, n, starts, rows, values).map_err(refusal("P"))?, diagonal), row_sums))
 }
 
 /// Rounding the entries moves a semidefinite matrix by less than a diagonal of `WRITTEN_ERROR` × the row sums.

@@ -14,24 +14,26 @@ const FLOORS: [f64; 8] = [0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1];
 /// Conjugate gradients stand in for a factor, so they run to near rounding.
 const TOLERANCE: f64 = 1e-14;
 
-/// The nonzero entries of the operator that is the parameter `key`, by columns.
-pub(crate) fn entries_of(key: &str, operator: &dyn Operator) -> Result<Sparse<'static>> {
-    if operator.entry_count().is_none() {
-        return Err(Error::invalid(
-            key,
-            "must be a matrix that lists its entries, not a matrix-free operator",
-        ));
-    }
-    let mut entries = Vec::new();
-    operator.for_each_entry(&mut |i, j, value| entries.extend((value != 0.0).then_some((i, j, value))));
-    let matrix = Sparse::from_triplets(operator.rows(), operator.cols(), &entries).map_err(refusal(key))?;
-    match matrix.first_non_finite() {
-        Some((i, j, value)) => Err(Error::invalid(
-            key,
-            format!("must be finite, but row {}, column {} is {value}", i + 1, j + 1),
-        )),
-        None => Ok(matrix),
-    }
+/// Visits the nonzero entries of the operator that is the parameter `key`, which must be finite.
+pub(crate) fn visit_entries(
+    key: &str,
+    operator: &dyn Operator,
+    mut visit: impl FnMut(usize, usize, f64),
+) -> Result<()> {
+    let mut fault = operator
+        .entry_count()
+        .is_none()
+        .then(|| "must be a matrix that lists its entries, not a matrix-free operator".to_owned());
+    operator.for_each_entry(&mut |i, j, value| {
+        if !value.is_finite() {
+            fault.get_or_insert_with(|| {
+                format!("must be finite, but row {}, column {} is {value}", i + 1, j + 1)
+            });
+        } else if value != 0.0 {
+            visit(i, j, value);
+        }
+    });
+    fault.map_or(Ok(()), |fault| Err(Error::invalid(key, fault)))
 }
 
 /// The transpose by columns, without entries that have cancelled.
@@ -78,7 +80,7 @@ impl Symmetric {
         // A dense factor this small costs less than ordering a sparse one.
         if n <= 128 && n * n <= 40 * self.entry_count() {
             let mut lower = vec![0.0; n * n];
-            self.upper.entries().for_each(|(i, j, value)| lower[i * n + j] = value);
+            self.upper.for_each_entry(&mut |i, j, value| lower[i * n + j] = value);
             (0..n).for_each(|j| lower[j * n + j] = diagonal[j]);
             return cholesky::factorize(&mut lower, n, Threads::ONE, &|| false);
         }

@@ -4,16 +4,17 @@
 //! as fast as the quotient graph of AMD, which rereads a long row for each of its entries.
 
 use aladmm_linop::simd::vectorized;
+use aladmm_linop::{Operator, Sparse};
 
 const NONE: u32 = u32::MAX;
 
 /// Each node's place in the order, and the entries below the diagonal in each column of the factor.
-pub(super) fn order(size: usize, edges: impl Iterator<Item = (usize, usize)>) -> (Vec<u32>, Vec<u32>) {
-    let words = size.div_ceil(64);
+pub(super) fn order(triangle: &Sparse<'_>) -> (Vec<u32>, Vec<u32>) {
+    let (size, words) = (triangle.rows(), triangle.rows().div_ceil(64));
     // Each node is its own neighbour, and the bits of eliminated nodes stay.
     let (mut graph, mut degrees) = (vec![0u64; size * words], vec![0u32; size]);
     (0..size).for_each(|node| _ = join(&mut graph[node * words..], node));
-    edges.for_each(|(i, j)| {
+    triangle.for_each_entry(&mut |i, j, _| {
         degrees[i] += join(&mut graph[i * words..], j);
         degrees[j] += join(&mut graph[j * words..], i);
     });

@@ -8,7 +8,7 @@ mod simplicial;
 mod supernodal;
 mod triangle;
 
-use aladmm_linop::{Sparse, Threads};
+use aladmm_linop::{Operator, Sparse, Threads};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
 
 pub use self::ordering::Ordering;
@@ -47,11 +47,13 @@ impl SparseLdl {
         if ordering.bytes().is_infinite() {
             return None;
         }
-        let entries = triangle.entries().map(|(row, column, value)| {
-            let (first, second) = (places[row] as usize, places[column] as usize);
-            (first.min(second), first.max(second), value)
+        let mut entries = Vec::new();
+        entries.try_reserve_exact(triangle.values().len() + size).ok()?;
+        triangle.for_each_entry(&mut |row, column, value| {
+            entries.push((places[row].min(places[column]), places[row].max(places[column]), value));
         });
-        let entries = entries.chain((0..size).map(|index| (index, index, 0.0)));
+        entries.extend((0..size as u32).map(|index| (index, index, 0.0)));
+        let entries = entries.iter().map(|&(row, column, value)| (row as usize, column as usize, value));
         let upper = Triangle::new(size, entries.clone())?;
         let (lower, matrix) = if blocked {
             let lower = Lower::Supernodal(Supernodal::new(&upper)?);

@@ -31,8 +31,7 @@ impl Ordering {
         assert_eq!(size, triangle.cols());
         i32::try_from(size + count).ok()?;
         if size <= SMALL_GRAPH {
-            let (places, counts) =
-                minimum_fill::order(size, triangle.entries().map(|(row, column, _)| (row, column)));
+            let (places, counts) = minimum_fill::order(triangle);
             let sum = |term: fn(f64) -> f64| counts.iter().map(|&count| term(count.into())).sum();
             return Some(Self {
                 places,

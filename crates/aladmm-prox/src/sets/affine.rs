@@ -8,7 +8,7 @@ use aladmm_linop::{Entries, Operator, Sparse, Threads, with_scratch};
 use super::indicator;
 use crate::Function;
 use crate::error::{Error, Result};
-use crate::system::{DEFAULT_FACTOR_MEMORY, ShiftedSolver, Symmetric, entries_of, refusal, transposed};
+use crate::system::{DEFAULT_FACTOR_MEMORY, ShiftedSolver, Symmetric, refusal, transposed, visit_entries};
 use crate::values::{FINITE, Values, lock};
 
 /// Added to the unit diagonal of CCᵀ, so that dependent rows factorise. Refinement removes its effect.
@@ -38,7 +38,10 @@ impl AffineSet {
 
     fn from_dyn(c: &dyn Operator, rhs: Values) -> Result<Self> {
         let given = FINITE.values("rhs", rhs)?.sized("rhs", Some(c.rows()))?;
-        let (starts, indices, mut values) = transposed("C", &entries_of("C", c)?)?.into_parts();
+        let mut entries = Vec::new();
+        visit_entries("C", c, |i, j, value| entries.push((i, j, value)))?;
+        let by_columns = Sparse::from_triplets(c.rows(), c.cols(), &entries).map_err(refusal("C"))?;
+        let (starts, indices, mut values) = transposed("C", &by_columns)?.into_parts();
         let mut rhs = Vec::with_capacity(c.rows());
         for i in 0..c.rows() {
             let row = &mut values.to_mut()[starts.at(i)..starts.at(i + 1)];

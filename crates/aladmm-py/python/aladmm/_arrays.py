@@ -17,9 +17,17 @@ Array: TypeAlias = NDArray[np.float64]
 MatrixLike: TypeAlias = Any
 
 _FLOAT = np.dtype(np.float64)
+#: Whether each of SciPy's compressed types is stored by rows. A small program is solved in the time of a hundred calls,
+#: so these are known by their type alone.
+_BY_ROWS = {
+    scipy.sparse.csc_matrix: False,
+    scipy.sparse.csc_array: False,
+    scipy.sparse.csr_matrix: True,
+    scipy.sparse.csr_array: True,
+}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sparse:
     by_rows: bool
     shape: tuple[int, int]
@@ -53,7 +61,7 @@ def refuse_dask(X: object) -> None:
 
 def floats(name: str, value: Any, keep_single: bool = False) -> Array:
     """Return `value` as contiguous float64, copying only if it is not. What is masked becomes NaN."""
-    if type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.forc and value.flags.aligned:
+    if type(value) is np.ndarray and value.dtype is _FLOAT and (flags := value.flags).forc and flags.aligned:
         return value
     if value is None or scipy.sparse.issparse(value):
         raise ValueError(f"{name} must be a dense array of real numbers, not {type(value).__name__}")
@@ -89,20 +97,26 @@ def number_or_vector(name: str, value: Any) -> float | Array:
 
 def matrix(name: str, value: MatrixLike, keep_single: bool = False) -> Array | Sparse:
     """With `keep_single`, float32 stays as it is."""
-    array = value if scipy.sparse.issparse(value) else floats(name, value, keep_single)
-    if array.ndim != 2:
-        raise ValueError(f"{name} must be a matrix, but its shape is {array.shape}")
-    if isinstance(array, np.ndarray):
-        return array
-    compressed = array if array.format in ("csr", "csc") else array.tocsc()
-    offsets, indices = _contiguous(compressed.indptr), _contiguous(compressed.indices)
-    stored = int(offsets[-1])
-    values = floats(name, compressed.data[:stored], keep_single)
-    return Sparse(compressed.format == "csr", compressed.shape, offsets, indices[:stored], values)
+    by_rows = _BY_ROWS.get(type(value))
+    array = value if by_rows is not None or scipy.sparse.issparse(value) else floats(name, value, keep_single)
+    shape = array.shape
+    if len(shape) != 2:
+        raise ValueError(f"{name} must be a matrix, but its shape is {shape}")
+    if by_rows is None:
+        if isinstance(array, np.ndarray):
+            return array
+        by_rows = array.format == "csr"
+        array = array if by_rows else array.tocsc()
+    offsets, indices, values = array.indptr, array.indices, array.data
+    stored = offsets.item(-1)
+    if not stored == len(indices) == len(values):
+        indices, values = indices[:stored], values[:stored]
+    return Sparse(by_rows, shape, _contiguous(offsets), _contiguous(indices), floats(name, values, keep_single))
 
 
 def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
-    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
+    flags = array.flags
+    return array if flags.c_contiguous and flags.aligned else array.copy()
 
 
 def checked(name: str, callback: Callable[..., Any], length: int | None = None) -> Callable[..., Array]:
@@ -119,6 +133,8 @@ def checked(name: str, callback: Callable[..., Any], length: int | None = None) 
 
 
 def operator(name: str, value: Any) -> float | Array | Sparse | Products:
+    if type(value) in _BY_ROWS:
+        return matrix(name, value)
     if hasattr(value, "matvec") and hasattr(value, "rmatvec"):
         rows, cols = map(int, value.shape)
         adjoint = checked(f"{name}.rmatvec", value.rmatvec, cols)
