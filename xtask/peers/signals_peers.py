@@ -80,7 +80,7 @@ def _variation(image: Array) -> float:
 
 
 def chambolle(pixels: Array, shape: list[int], weight: float, goal: float) -> tuple[float, float]:
-    """Return the seconds of a run with barely the steps to reach `goal`, and its error if it ran out of time."""
+    """Return the seconds of a run that barely reaches `goal`, and its error if it ran out of time."""
     image, optimum, steps, is_last = pixels.reshape(shape), goal / (1 + 1e-4), 30, False
     while True:
         run = partial(denoise_tv_chambolle, image, weight, eps=0, max_num_iter=steps)

@@ -168,7 +168,6 @@ fn running_out_of_memory_is_a_message() {
     };
     folder.write("p.toml", "A = 1\nB = 1\nf = { kind = 'l1', size = 10000000 }\ng.kind = 'l1'");
     refuse("solve p.toml -o out.csv");
-    // Fitting this takes little, and the names of its features are first needed in the output.
     folder.write("wide.svm", "1 1:1 9999999:2\n2 2:1\n4 1:3\n");
     refuse("lasso wide.svm --path 3 -o out.csv");
 }

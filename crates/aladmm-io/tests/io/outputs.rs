@@ -52,3 +52,12 @@ fn text_stays_text() {
     );
     assert_eq!(printable("größe \u{9b}\u{202e}"), "größe \\u{9b}\\u{202e}");
 }
+
+#[test]
+fn an_output_has_no_name_while_it_is_filled() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, count) = (folder.path().join("out.csv"), || fs::read_dir(&folder).unwrap().count());
+    let fill = |out: &mut dyn std::io::Write| write!(out, "{}", count());
+    OutputFile::new(&path, &[]).unwrap().write(fill).unwrap();
+    assert_eq!((fs::read_to_string(path).unwrap(), count()), ("0".into(), 1));
+}
