@@ -121,6 +121,19 @@ def test_paths_and_cross_validation(family, data):
     assert_allclose(model.deviance_path_, wanted.deviance_path_, rtol=1e-4)
 
 
+@pytest.mark.parametrize("rows", [60, 3])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_persisted_chunks_give_the_same_bits(family, rows, data):
+    lazy = da.from_array(data[0], (rows, 12)), da.from_array(targets(family, data[1]), rows)
+    kept = dask.persist(*lazy)
+    assert Chunks(*kept)._futures and not Chunks(*lazy)._futures
+    fits = [aladmm.SparseGLMCV(family=family, alphas=[0.1], cv=2).fit(*own) for own in (lazy, kept)]
+    assert_array_equal(fits[0].coef_, fits[1].coef_)
+    assert_array_equal(fits[0].deviance_path_, fits[1].deviance_path_)
+    with pytest.raises(ValueError, match=r"in a chunk.*finite"):
+        aladmm.Lasso().fit((kept[0] * np.nan).persist(), kept[1])
+
+
 def test_logistic_regression_on_a_frame_with_words(data):
     table = pd.DataFrame(data[0][:, :3], columns=list("abc"))
     table["y"] = np.where(data[1] > np.quantile(data[1], 0.7), "high", "low")

@@ -1,4 +1,5 @@
-//! The chunks as a source for Newton's method. A step takes one round, and one more where the curvature is renewed.
+//! The chunks as a source for Newton's method. A step takes one round, which also brings the next Hessian if that is
+//! small. A large one, or new columns, take one more.
 
 use aladmm_solver::Limits;
 
@@ -24,6 +25,9 @@ pub(crate) struct ChunkedLoss<'a> {
     step: Point,
     origin: Point,
     correlations: Vec<f64>,
+    /// The columns of the last model, if they are few, and their Hessian here if a round has brought it.
+    columns: Vec<usize>,
+    ahead: Vec<f64>,
 }
 
 impl<'a> ChunkedLoss<'a> {
@@ -41,6 +45,8 @@ impl<'a> ChunkedLoss<'a> {
             step: Point::default(),
             origin: Point::default(),
             correlations: Vec::new(),
+            columns: Vec::new(),
+            ahead: Vec::new(),
             chunks,
         }
     }
@@ -53,12 +59,26 @@ impl<'a> ChunkedLoss<'a> {
             step,
             to: point.clone(),
             slack,
+            columns: self.columns.clone(),
         })?;
         let (report, rest) = Report::split(&sums);
-        let (gradient, correlations) = rest.split_at(self.chunks.centres.len() - 1);
+        let (gradient, rest) = rest.split_at(self.chunks.centres.len() - 1);
+        let (correlations, ahead) = rest.split_at(if with_step { gradient.len() } else { 0 });
+        ahead.clone_into(&mut self.ahead);
         (self.here, self.report, self.gradient, self.correlations) =
             (point, report, gradient.to_vec(), correlations.to_vec());
         Ok(report.loss)
+    }
+
+    /// The answer to a request for a Hessian, if the last round has brought it.
+    fn known_hessian(&self, slots: &[usize], first: usize) -> Option<Vec<f64>> {
+        let count = (self.metric == self.here && !self.ahead.is_empty()).then_some(self.columns.len())?;
+        let places: Vec<usize> =
+            slots.iter().map(|j| self.columns.iter().position(|own| own == j)).collect::<Option<_>>()?;
+        let block = places[first..].iter().flat_map(|k| places.iter().map(move |m| k * count + m));
+        Some(
+            block.chain(places[first..].iter().map(|k| count * count + k)).map(|at| self.ahead[at]).collect(),
+        )
     }
 
     /// The model's best change of the intercept, where the columns' step has taken `taken` from the residual's sum.
@@ -89,11 +109,14 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn hessian(&mut self, slots: &[usize], first: usize, _: &Limits<'_>) -> Result<Option<Hessian>, Error> {
-        let mut block = self.chunks.means_of(Sums::Hessian {
-            metric: self.metric.clone(),
-            columns: slots.to_vec(),
-            first,
-        })?;
+        let ask = || {
+            self.chunks.means_of(Sums::Hessian {
+                metric: self.metric.clone(),
+                columns: slots.to_vec(),
+                first,
+            })
+        };
+        let mut block = self.known_hessian(slots, first).map_or_else(ask, Ok)?;
         let sums = block.split_off(slots.len() * (slots.len() - first));
         slots[first..]
             .iter()
@@ -108,6 +131,9 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn gradient(&mut self, slots: &[usize]) -> Vec<f64> {
+        let is_cheap = self.costs(Some(slots)).gram <= self.costs(None).read;
+        let is_wanted = is_cheap && !self.chunks.family.loss().is_quadratic();
+        (self.columns, self.ahead) = (if is_wanted { slots.to_vec() } else { Vec::new() }, Vec::new());
         slots.iter().map(|&j| self.gradient[j] - self.borders[j] * self.intercept_change(0.0)).collect()
     }
 
@@ -118,6 +144,20 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn advance(&mut self, length: f64, terms: &dyn Fn() -> Vec<Term>) -> Result<f64, Error> {
+        let Report { residual, residual_square, .. } = self.report;
+        let is_balanced = !self.has_intercept || residual.abs() <= self.rounding * residual_square.sqrt();
+        if self.step.terms.is_empty() && is_balanced && self.here == self.origin {
+            // Without a step the dual point is the residual.
+            self.report = Report {
+                dual: residual,
+                dual_square: residual_square,
+                step_square: 0.0,
+                divergence: 0.0,
+                ..self.report
+            };
+            self.correlations.clone_from(&self.gradient);
+            return Ok(self.report.loss);
+        }
         self.visit(
             Point { terms: terms(), intercept: self.origin.intercept + length * self.step.intercept },
             true,

@@ -57,8 +57,8 @@ pub(super) enum Sums {
     /// The same weighted by the curvature at `metric`, and then the sums of `columns[first..]`.
     Hessian { metric: Point, columns: Vec<usize>, first: usize },
     /// A `Report` on the point `to`, and the correlations of its residual. With the origin and the direction of a `step`,
-    /// those of its dual point follow.
-    Newton { metric: Point, step: Option<[Point; 2]>, to: Point, slack: f64 },
+    /// those of its dual point follow. Last comes the `Hessian` of `columns` at `to`, which may save a round.
+    Newton { metric: Point, step: Option<[Point; 2]>, to: Point, slack: f64, columns: Vec<usize> },
     /// The weight, and that times each point's deviance.
     Deviances(Vec<Point>),
 }
@@ -113,7 +113,9 @@ impl Request {
             Sums::Residual(terms) | Sums::Image(terms) => terms.iter().all(|term| term.0 < cols),
             Sums::Gram { columns, first } => are_listed(columns, *first),
             Sums::Hessian { metric, columns, first } => is_within(metric) && are_listed(columns, *first),
-            Sums::Newton { metric, step, to, .. } => step.iter().flatten().chain([metric, to]).all(is_within),
+            Sums::Newton { metric, step, to, columns, .. } => {
+                step.iter().flatten().chain([metric, to]).all(is_within) && columns.iter().all(|&j| j < cols)
+            }
             Sums::Deviances(points) => points.iter().all(is_within),
         };
         require(fits && self.centres.len() == cols + 1, || {
@@ -127,7 +129,7 @@ impl Request {
         if chunk.y.is_empty() || cols == 0 {
             return Ok(vec![0.0; self.length()]);
         }
-        let mut rows = self.centred(chunk, self.weights(chunk)?, threads);
+        let rows = self.centred(chunk, self.weights(chunk)?, threads);
         match &self.sums {
             Sums::Moments => self.family.loss().check(chunk.y).and_then(|()| moments(&rows, chunk)),
             Sums::Residual(terms) | Sums::Image(terms) => {
@@ -141,21 +143,15 @@ impl Request {
                 rows.correlate(&weighted, None, &mut sums[2..]);
                 Ok(sums)
             }
-            Sums::Gram { columns, first } => Ok(gram(&rows, columns, *first)),
+            Sums::Gram { columns, first } => Ok(gram(&rows, &rows.weights, columns, *first)),
             Sums::Hessian { metric, columns, first } => {
-                rows.weights = self.model_at(&rows, chunk, metric)?.row_curvatures();
-                let mut sums = vec![0.0; columns.len() - first];
-                rows.correlate(&rows.weights, Some(&columns[*first..]), &mut sums);
-                Ok([gram(&rows, columns, *first), sums].concat())
+                Ok(hessian(&self.model_at(&rows, chunk, metric)?, &rows, columns, *first))
             }
-            Sums::Newton { metric, step, to, slack } => newton(
-                self.model_at(&rows, chunk, metric)?,
-                &rows,
-                [metric, to],
-                step.as_ref(),
-                *slack,
-                self.length(),
-            ),
+            Sums::Newton { metric, step, to, slack, columns } => {
+                let mut local = self.model_at(&rows, chunk, metric)?;
+                let sums = newton(&mut local, &rows, [metric, to], step.as_ref(), *slack, cols)?;
+                Ok([sums, hessian(&local, &rows, columns, 0)].concat())
+            }
             Sums::Deviances(points) => {
                 let (held_out, weight) =
                     (HeldOut::new(self.family, chunk, &rows.weights), sum(&rows.weights));
@@ -203,7 +199,11 @@ impl Request {
             Sums::Residual(_) | Sums::Image(_) => 2 + cols,
             Sums::Gram { columns, first } => columns.len() * (columns.len() - first),
             Sums::Hessian { columns, first, .. } => (columns.len() + 1) * (columns.len() - first),
-            Sums::Newton { step, .. } => Report::LENGTH + cols * (1 + usize::from(step.is_some())),
+            Sums::Newton { step, columns, .. } => {
+                Report::LENGTH
+                    + cols * (1 + usize::from(step.is_some()))
+                    + (columns.len() + 1) * columns.len()
+            }
             Sums::Deviances(points) => 1 + points.len(),
         }
     }
@@ -246,26 +246,29 @@ fn moments(rows: &Rows<'_>, chunk: &Data<'_>) -> Result<Vec<f64>, Error> {
     Ok([totals, given, sums, squares, dots].concat())
 }
 
-/// Each point is computed afresh, so that its residual has the same bits when the next step starts from it.
+/// Each point is computed afresh, so that its residual has the same bits when the next step starts from it. The model
+/// ends with the curvature at `to`.
 fn newton(
-    mut local: Local<'_>,
+    local: &mut Local<'_>,
     rows: &Rows<'_>,
     [metric, to]: [&Point; 2],
     step: Option<&[Point; 2]>,
     slack: f64,
-    length: usize,
+    cols: usize,
 ) -> Result<Vec<f64>, Error> {
     let move_to = |local: &mut Local<'_>, point: &Point| local.move_to(&point.terms, &[point.intercept]);
     if let Some([origin, step]) = step {
         if origin != metric {
-            move_to(&mut local, origin)?;
+            move_to(local, origin)?;
         }
         local.begin_step_with(&step.terms, Some(&[step.intercept]));
     }
-    let (mut report, mut sums) =
-        (Report { loss: move_to(&mut local, to)?, ..Report::default() }, vec![0.0; length]);
+    let (mut report, mut sums) = (
+        Report { loss: move_to(local, to)?, ..Report::default() },
+        vec![0.0; Report::LENGTH + cols * (1 + usize::from(step.is_some()))],
+    );
     let (own, rest) = sums.split_at_mut(Report::LENGTH);
-    let (gradient, correlations) = rest.split_at_mut(rest.len() / (1 + usize::from(step.is_some())));
+    let (gradient, correlations) = rest.split_at_mut(cols);
     let (residual, weight) = (&local.derivatives().residual, sum(&rows.weights));
     rows.correlate(residual, None, gradient);
     (report.residual, report.residual_square) = (sum(residual), local.inner(residual, residual));
@@ -282,15 +285,24 @@ fn newton(
     Ok(sums)
 }
 
-fn gram(rows: &Rows<'_>, columns: &[usize], first: usize) -> Vec<f64> {
+fn hessian(local: &Local<'_>, rows: &Rows<'_>, columns: &[usize], first: usize) -> Vec<f64> {
+    if columns.is_empty() {
+        return Vec::new();
+    }
+    let (weights, mut sums) = (local.row_curvatures(), vec![0.0; columns.len() - first]);
+    rows.correlate(&weights, Some(&columns[first..]), &mut sums);
+    [gram(rows, &weights, columns, first), sums].concat()
+}
+
+fn gram(rows: &Rows<'_>, weights: &[f64], columns: &[usize], first: usize) -> Vec<f64> {
     let mut block =
-        rows.storage.gram(&rows.shift, &rows.weights, columns, first, &Limits::default()).unwrap_or_default();
+        rows.storage.gram(&rows.shift, weights, columns, first, &Limits::default()).unwrap_or_default();
     if !rows.offset.is_empty() {
         let offsets: Vec<f64> = columns.iter().map(|&j| rows.offset[j]).collect();
         let mut sums = vec![0.0; columns.len()];
-        rows.storage.dots(&rows.shift, &rows.weights, Some(columns), &mut sums);
+        rows.storage.dots(&rows.shift, weights, Some(columns), &mut sums);
         subtract_outer(&mut block, &sums, &offsets[first..]);
-        axpy(-rows.weights.iter().sum::<f64>(), &offsets, &mut sums);
+        axpy(-weights.iter().sum::<f64>(), &offsets, &mut sums);
         subtract_outer(&mut block, &offsets, &sums[first..]);
     }
     block

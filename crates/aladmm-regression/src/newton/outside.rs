@@ -32,7 +32,8 @@ impl<'a> Outside<'a> {
         }
     }
 
-    fn above(&self, bar: f64) -> Vec<usize> {
+    /// The blocks outside that score above `bar`.
+    pub(super) fn above(&self, bar: f64) -> Vec<usize> {
         let mut found = Vec::new();
         vectorized(
             #[inline(always)]

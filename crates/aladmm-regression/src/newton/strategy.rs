@@ -13,6 +13,8 @@ use crate::subproblem::LEAST_BATCH;
 
 /// A block is admitted once it scores this share of the ℓ1 strength, and let go below the second.
 const NEAR: [f64; 2] = [0.95, 0.9];
+/// The same from chunks, where each admission takes a round. They wait for one block to be near, and then let in many.
+const REMOTELY_NEAR: [f64; 2] = [0.5, 0.4];
 /// A batch may take one in this many columns, and of the rows. Solving on it then costs about the pass that it may save.
 const BATCH_SHARE: [usize; 2] = [10, 8];
 /// The rounds for which the curvature is renewed after an old one has spoilt a dual point.
@@ -90,7 +92,8 @@ impl Strategy {
         let (violation, is_cut_short, allowed) = (step.violation, step.is_cut_short, tol * point.objective());
         let (own, step_square) = (dual_correlations(point, step), point.source.dual().step_square);
         let wanted = match () {
-            () if left_violators || is_stuck => f64::INFINITY,
+            // From chunks every correlation has come with the step.
+            () if left_violators || is_stuck || point.source.costs(None).is_remote() => f64::INFINITY,
             () if self.is_growing => allowed.max(WORTH_A_LOOK * last.gap.min(objective)),
             () => allowed.max(4.0 * point.rounding().length().powi(2)),
         };
@@ -202,21 +205,21 @@ fn renew_members<S: Source>(point: &mut Iterate<'_, S>) -> bool {
     }
     let (Strength { l1, l2 }, is_remote) = (point.strength(), point.source.costs(None).is_remote());
     let Iterate { members, outside, metric, totals, .. } = point;
-    if !is_remote && let Some(keep) = outside.prune(members, NEAR[1] * l1) {
+    let [enter, leave] = if is_remote { REMOTELY_NEAR } else { NEAR };
+    if let Some(keep) = outside.prune(members, leave * l1) {
         metric.retain(&keep);
     }
     let (cols, classes, rows) = (members.shape.cols, members.shape.classes, totals.live_rows);
     let size = (cols * classes).div_ceil(outside.penalty.blocks().max(1));
     let support = members.blocks.iter().filter(|block| !members.is_zero(block)).count();
-    let (bar, least) = match is_remote {
-        true => (0.0, LEAST_BATCH[1]),
-        false => {
-            (NEAR[0] * l1, (cols / BATCH_SHARE[0]).min(rows / BATCH_SHARE[1]).max(LEAST_BATCH[0]) * classes)
-        }
+    let least = match is_remote {
+        true if outside.above(NEAR[0] * l1).is_empty() => return false,
+        true => LEAST_BATCH[1],
+        false => (cols / BATCH_SHARE[0]).min(rows / BATCH_SHARE[1]).max(LEAST_BATCH[0]) * classes,
     };
     let all_enter = l1 == 0.0 && (l2 > 0.0 || cols <= rows);
     let batch = if all_enter { usize::MAX } else { support.max(least.div_ceil(size)) };
-    outside.admit_best(members, bar, batch) > l1
+    outside.admit_best(members, enter * l1, batch) > l1
 }
 
 /// The violation at which the model's solution should meet `tol`, and the same for the directions of groups.

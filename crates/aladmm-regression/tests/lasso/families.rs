@@ -1,5 +1,7 @@
 //! The other losses and penalties: every storage, paths, folds, chunks, named methods, hard cases and refusals.
 
+use std::cell::Cell;
+
 use aladmm_linop::{Sparse, Threads};
 use aladmm_regression::Alpha::{Ratio, Value};
 use aladmm_regression::Family::{Binomial, Gaussian, Multinomial, Poisson};
@@ -193,6 +195,25 @@ fn chunks_give_the_answers_in_memory() {
         assert_eq!(found.status, Status::Solved);
         assert_near(&found.mse, &wanted.mse, 2e-3 * wanted.mse.iter().sum::<f64>());
     });
+}
+
+#[test]
+fn a_newton_step_on_chunks_takes_one_round() {
+    for family in [Binomial, Poisson] {
+        let model = General::new(Case::random(2000, 40, 9), family, 1);
+        let (x, lasso, rounds) =
+            (&model.case.storages()[1], model.model().settings(Settings::default()), Cell::new(0));
+        let mut sum = |request: &Request| {
+            rounds.set(rounds.get() + 1);
+            request.answer(&model.data(x), Threads::ONE)
+        };
+        let fit = lasso.fit_chunks(40, &mut sum, Ratio(0.05)).unwrap();
+        // The others find the means, the lengths, the first gradient, and the Hessian of each batch of columns.
+        let own = rounds.take();
+        assert!(fit.status == Status::Solved && own <= fit.iterations + 5, "{own} rounds: {fit:?}");
+        lasso.path_chunks(40, &mut sum, &Grid::Geometric { count: 50, min_ratio: 0.01 }).unwrap();
+        assert!(rounds.get() <= 125, "{family}: {rounds:?}");
+    }
 }
 
 #[test]

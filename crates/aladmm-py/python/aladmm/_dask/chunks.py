@@ -2,13 +2,15 @@
 
 import functools
 import operator
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import dask
 import dask.array as da
 import numpy as np
 import scipy.sparse
+from dask.core import flatten
 
 from .. import _arrays
 from .._arrays import Array, MatrixLike
@@ -36,21 +38,60 @@ class Chunks:
                 raise ValueError(f"{name} cannot have {dimensions} dimension{'s' * (dimensions != 1)}")
         self._arrays = aligned(inputs)
         self.X, self.y = self._arrays["X"], self._arrays["y"]
+        self._futures = _futures(self._arrays.values())
 
     def total(self, task: Callable[[Chunk], T]) -> T:
         """Run one round. The tree of sums is fixed, so a lost worker changes no bit of the result."""
+        request = functools.partial(_run, task, list(self._arrays))
+        total: T = _add(*(self._on_futures(request) if self._futures else self._on_graphs(request)))
+        return total
+
+    def _on_graphs(self, request: Callable[..., Any]) -> Any:
+        """Let Dask fuse the request with the making of each chunk, which then need not be kept."""
         # As a task of its own, the request goes to each worker once and not with each chunk.
-        shared = dask.delayed(functools.partial(_run, task, list(self._arrays)), traverse=False)
-        inputs = [shared, None, da.arange(self.X.numblocks[0], chunks=1), "i"]
+        inputs = [dask.delayed(request, traverse=False), None, da.arange(self.X.numblocks[0], chunks=1), "i"]
         for name, array in self._arrays.items():
             inputs += [array, ("i", name)[: array.ndim]]
         options = {"concatenate": False, "align_arrays": False, "meta": np.empty(0)}
-        level = list(da.blockwise(_call, "i", *inputs, adjust_chunks={"i": 1}, **options).to_delayed())
-        while len(level) > 1:
-            groups = (level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN))
-            level = [dask.delayed(_add)(*group) for group in groups]
-        total: T = level[0].compute()
-        return total
+        answers = da.blockwise(_call, "i", *inputs, adjust_chunks={"i": 1}, **options).to_delayed()
+        return dask.compute(*_tree(list(answers), dask.delayed(_add)))
+
+    def _on_futures(self, request: Callable[..., Any]) -> Any:
+        """Write the tasks directly, since on persisted chunks Dask's planning takes longer than they do."""
+        graph: dict[Any, Any] = dict(self._futures)
+        name, first = f"aladmm-round-{uuid.uuid4().hex}", next(iter(graph.values()))
+
+        def put(*task: Any) -> Any:
+            key = (name, len(graph))
+            graph[key] = task
+            return key
+
+        rows = zip(*map(_keys, self._arrays.values()), strict=True)
+        answers = [put(request, [number], *blocks) for number, blocks in enumerate(rows)]
+        return first.client.get(graph, _tree(answers, functools.partial(put, _add)))
+
+
+def _keys(array: Any) -> list[Any]:
+    return list(flatten(array.__dask_keys__()))
+
+
+def _futures(arrays: Iterable[Any]) -> dict[Any, Any]:
+    """Return the future of each chunk, if all the arrays are persisted on a cluster."""
+    futures: dict[Any, Any] = {}
+    for array in arrays:
+        if len(array.dask) != array.npartitions or not all(
+            hasattr(own, "client") for own in array.dask.values()
+        ):
+            return {}
+        futures |= array.dask
+    return futures
+
+
+def _tree(level: list[Any], add: Callable[..., Any]) -> list[Any]:
+    """Add up until few are left, which the caller fetches."""
+    while len(level) > _FAN_IN:
+        level = [add(*level[start : start + _FAN_IN]) for start in range(0, len(level), _FAN_IN)]
+    return level
 
 
 def predict(X: Any, offset: Any, coef: Array, intercept: Any, finish: Callable[[Array], Any]) -> Any:
