@@ -2,7 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::hint::black_box;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use aladmm_linop::vector::dot;
@@ -77,14 +77,17 @@ impl Ratios {
 
 /// The most heap bytes that `work` holds at one time on all threads, beyond what was held before, and its result.
 pub(super) fn peak_memory<T>(work: impl FnOnce() -> T) -> (usize, T) {
-    let before = HELD.load(Relaxed);
-    PEAK.store(before, Relaxed);
+    [&HELD, &PEAK].iter().for_each(|count| count.store(0, Relaxed));
+    IS_COUNTING.store(true, Relaxed);
     let result = work();
-    (PEAK.load(Relaxed) - before, result)
+    IS_COUNTING.store(false, Relaxed);
+    (PEAK.load(Relaxed) as usize, result)
 }
 
-static HELD: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
+/// Threads that share a counter wait for each other, so it rests while a time is taken.
+static IS_COUNTING: AtomicBool = AtomicBool::new(false);
+static HELD: AtomicIsize = AtomicIsize::new(0);
+static PEAK: AtomicIsize = AtomicIsize::new(0);
 
 /// The system's allocator, counted. Resident memory would miss whatever fits in pages that earlier problems freed.
 struct Counted;
@@ -92,10 +95,9 @@ struct Counted;
 #[global_allocator]
 static ALLOCATOR: Counted = Counted;
 
-fn hold(bytes: usize) {
-    let held = HELD.fetch_add(bytes, Relaxed).wrapping_add(bytes);
-    if held > PEAK.load(Relaxed) {
-        PEAK.fetch_max(held, Relaxed);
+fn hold(bytes: isize) {
+    if IS_COUNTING.load(Relaxed) {
+        PEAK.fetch_max(HELD.fetch_add(bytes, Relaxed) + bytes, Relaxed);
     }
 }
 
@@ -103,26 +105,25 @@ fn hold(bytes: usize) {
 // SAFETY: each method hands its arguments, and so its caller's promises, unchanged to the system's allocator.
 unsafe impl GlobalAlloc for Counted {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        hold(layout.size());
+        hold(layout.size() as isize);
         // SAFETY: as above.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        hold(layout.size());
+        hold(layout.size() as isize);
         // SAFETY: as above.
         unsafe { System.alloc_zeroed(layout) }
     }
 
     unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
-        HELD.fetch_sub(layout.size(), Relaxed);
-        hold(new_size);
+        hold(new_size as isize - layout.size() as isize);
         // SAFETY: as above.
         unsafe { System.realloc(pointer, layout, new_size) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        HELD.fetch_sub(layout.size(), Relaxed);
+        hold(-(layout.size() as isize));
         // SAFETY: as above.
         unsafe { System.dealloc(pointer, layout) }
     }

@@ -13,8 +13,9 @@ use crate::compare::measure::peak_memory;
 use crate::table::{Table, duration, megabytes, three_digits};
 
 const KINDS: &[Kind] = &[Kind::Binomial, Kind::Poisson, Kind::Multinomial, Kind::Groups, Kind::Targets];
-/// Each shape, its rows and columns at both sizes, and its models.
-const SHAPES: [(&str, [[usize; 2]; 2], &[Kind]); 3] = [
+/// A name, the rows and columns at both sizes, and the models.
+type Shape = (&'static str, [[usize; 2]; 2], &'static [Kind]);
+const SHAPES: [Shape; 3] = [
     ("tall", [[12_000, 200], [120_000, 200]], KINDS),
     ("wide", [[300, 10_000], [300, 100_000]], KINDS),
     ("sparse", [[2000, 50_000], [2000, 500_000]], &[Kind::Binomial]),

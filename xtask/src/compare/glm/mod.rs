@@ -35,6 +35,10 @@ pub(super) fn run(options: &Options) -> Result<()> {
         let (model, data) = (case.kind.model(&problem), case.kind.data(&problem)?);
         let optima = solved(model.clone().settings(with_tol(1e-8)).path(&data, &GRID)?)?;
         let (alphas, optima): (Vec<_>, Vec<_>) = optima.iter().map(|fit| (fit.alpha, fit.objective)).unzip();
+        // This waits for the peers to start, which would take the cores from aladmm.
+        let loaded = problem.arguments().value("kind", case.kind).value("width", WIDTH);
+        let loaded = loaded.vector("alphas", &alphas).vector("optima", &optima);
+        processes.iter_mut().try_for_each(|process| process.call::<()>("load", &loaded).map(drop))?;
         let model = model.settings(with_tol(ERROR));
         let (path_seconds, fits) = best_time(|| model.path(&data, &GRID));
         let is_near =
@@ -44,9 +48,6 @@ pub(super) fn run(options: &Options) -> Result<()> {
             best_time(|| model.cross_validate(&data, &GRID, &Folds::Contiguous(5), Rule::Minimum));
         ensure!(validation?.status == Status::Solved, "{}: a fold was not solved", case.name);
 
-        let loaded = problem.arguments().value("kind", case.kind).value("width", WIDTH);
-        let loaded = loaded.vector("alphas", &alphas).vector("optima", &optima);
-        processes.iter_mut().try_for_each(|process| process.call::<()>("load", &loaded).map(drop))?;
         let (mut path, mut validation, mut tols) = ([None; PEERS.len()], [None; PEERS.len()], Vec::new());
         for (index, name) in PEERS.into_iter().enumerate().filter(|peer| options.wants_peer(peer.1)) {
             let found = processes[usize::from(name == "adelie")].call("solve", &arguments(name, &path))?;
