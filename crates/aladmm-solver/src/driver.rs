@@ -53,8 +53,10 @@ pub(crate) fn run<'a>(
             }
         }
         limits.report(progress(strategy, earlier_steps + iteration, history.latest));
-        if let Some(status) = verdict {
-            break Ending::Status(status);
+        match verdict {
+            Some(Status::Diverged) => break strategy.give_up(Status::Diverged, termination, limits),
+            Some(status) => break Ending::Status(status),
+            None => {}
         }
 
         if checks_optimality
@@ -68,7 +70,7 @@ pub(crate) fn run<'a>(
         if assessment.is_some()
             && history.has_stalled(iteration, &strategy.last_step(), termination.is_ill_conditioned())
         {
-            break strategy.give_up(termination, limits);
+            break strategy.give_up(Status::Stalled, termination, limits);
         }
     };
     strategy.allow_skipping(false);

@@ -16,8 +16,8 @@ pub(crate) enum Adaptation<'a> {
 }
 
 impl Adaptation<'_> {
-    /// Acts on the step just taken. `latest` is the last assessment, if its dual residual is still too large.
-    pub(crate) fn after_step(&mut self, engine: &mut Engine<'_>, latest: Option<Assessment>) {
+    /// Acts on the step just taken. `latest` is the last assessment, which did not meet `tol`.
+    pub(crate) fn after_step(&mut self, engine: &mut Engine<'_>, latest: Option<Assessment>, tol: f64) {
         match self {
             Self::None => {}
             Self::Schedule(schedule, beta) => {
@@ -30,8 +30,10 @@ impl Adaptation<'_> {
                     engine.penalty_changed = true;
                 }
             }
-            Self::PenaltyUpdate(update) => update.after_step(engine, latest),
-            Self::Restarts(restarts) => restarts.after_step(engine, latest),
+            Self::PenaltyUpdate(update) => {
+                update.after_step(engine, latest.filter(|latest| latest.dual_residual > tol))
+            }
+            Self::Restarts(restarts) => restarts.after_step(engine, latest, tol),
         }
     }
 
@@ -47,6 +49,15 @@ impl Adaptation<'_> {
     pub(crate) fn steps_to_update(&self, engine: &Engine<'_>) -> Option<usize> {
         let Self::PenaltyUpdate(update) = self else { return None };
         Some(update.window_end.saturating_sub(engine.iteration))
+    }
+
+    /// Whether the next step is worth a look for a displacement: the penalty stays for it, and the steps are not known
+    /// to be shrinking.
+    pub(crate) fn may_show_divergence(&self, engine: &Engine<'_>) -> bool {
+        match self {
+            Self::Restarts(restarts) => !restarts.converges,
+            _ => self.steps_to_update(engine).is_none_or(|steps| steps == 1),
+        }
     }
 
     /// The equilibration of the rows, for a rule that gives each its own penalty.

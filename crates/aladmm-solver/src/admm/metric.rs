@@ -5,21 +5,26 @@
 //! diagonal preconditioner in the manner of Pock and Chambolle (2011), who have u = w = 1. Here u and w follow the
 //! distances travelled in each epoch. That is PDLP's primal weight, entry by entry.
 
-use aladmm_linop::vector::norm;
+use aladmm_linop::passes::{totals, update};
 use aladmm_linop::{Operator, Threads, Transpose};
 
 use super::engine::{Engine, YStep};
 use crate::Iterate;
 
-/// An entry at rest counts as having moved this share of the typical distance, so that it can start again. Where the
-/// norms are only estimated, their noise grows with the spread of the lengths, so the second share applies.
-const REST: (f64, f64) = (0.01, 0.1);
+/// An entry at rest counts as having moved a share of the typical distance, so that it can start again. A short epoch
+/// says little about which entries rest, so the share is these steps over its length, within this range.
+const REST_STEPS: f64 = 2.0;
+const REST: (f64, f64) = (0.01, 0.3);
+/// The least share where the norms are only estimated, since their noise grows with the spread of the lengths.
+const PROBED_REST: f64 = 0.1;
 /// An entry counts as having moved this share of its size. A huge multiplier then gets a high penalty, without which its
 /// rounding would shake the variables.
 const SIZE_SHARE: f64 = 1e-6;
-/// The random products that estimate the lengths of the rows, or columns, of an operator without entries: at least these, and
-/// one for this many steps of the epoch. One length that is much too short slows the steps of all.
-const PROBES: (usize, usize) = (6, 10);
+/// The random products that estimate the norms of an operator without entries, for each factor e in their number. One
+/// norm that is much too small shortens the steps of all, and the worst of many estimates is far off.
+const PROBES: f64 = 2.5;
+/// They are made only after an epoch of this many times as many steps.
+const STEPS_PER_PROBE: usize = 3;
 
 pub(super) struct Metric {
     y: Lengths,
@@ -31,7 +36,7 @@ pub(super) struct Metric {
 struct Lengths {
     /// The equilibration.
     units: Vec<f64>,
-    /// u or w. In those units they stay between `REST`² and the number of entries.
+    /// u or w. In those units they stay between the least `REST` squared and the number of entries.
     lengths: Vec<f64>,
 }
 
@@ -50,12 +55,18 @@ impl Metric {
         }
     }
 
-    /// Gives the engine the steps and penalties that suit its `steps` from `anchor`. The overall penalty stays.
+    /// Gives the engine the steps and penalties that suit its `steps` from `anchor`, unless they were too few to pay for
+    /// that. The overall penalty stays.
     pub(super) fn follow(&mut self, engine: &mut Engine<'_>, anchor: &Iterate, steps: usize) {
-        let probes = PROBES.0.max(steps / PROBES.1);
-        let rest = if engine.problem.b().entry_count().is_some() { REST.0 } else { REST.1 };
-        self.y.follow(&engine.after.y, &anchor.y, rest);
-        self.multiplier.follow(&engine.after.multiplier, &anchor.multiplier, rest);
+        let probes = (PROBES * ((anchor.y.len() + anchor.by.len()) as f64).ln()).ceil() as usize;
+        let least_rest = match engine.problem.b().entry_count() {
+            Some(_) => REST.0,
+            None if steps >= STEPS_PER_PROBE * probes => PROBED_REST,
+            None => return,
+        };
+        let rest = (REST_STEPS / steps as f64).clamp(least_rest, REST.1);
+        self.y.follow(&engine.after.y, &anchor.y, rest, engine.threads);
+        self.multiplier.follow(&engine.after.multiplier, &anchor.multiplier, rest, engine.threads);
         let (b, u, w) = (&**engine.problem.b(), &self.y.lengths, &self.multiplier.lengths);
 
         let mut penalties = engine.penalty.numbers().to_vec();
@@ -73,17 +84,19 @@ impl Metric {
 
 impl Lengths {
     /// Moves each length halfway, in logarithms, to the distance between `now` and `then`.
-    fn follow(&mut self, now: &[f64], then: &[f64], rest: f64) {
+    fn follow(&mut self, now: &[f64], then: &[f64], rest: f64, threads: Threads) {
         // Halfway between the unit and the length: an entry at rest then sinks, but not without end.
-        let scale = |j: usize, length: f64| (self.units[j] * length).sqrt();
-        let moved: Vec<f64> = (0..now.len())
-            .map(|j| (now[j] - then[j]).hypot(SIZE_SHARE * now[j]) / scale(j, self.lengths[j]))
-            .collect();
-        let typical = norm(&moved) / (moved.len() as f64).sqrt();
+        let scale = |unit: f64, length: f64| (unit * length).sqrt();
+        let moved = |now: f64, then: f64| (now - then).abs() + SIZE_SHARE * now.abs();
+        let [squares] =
+            totals(threads, [now, then, &self.units, &self.lengths], |[now, then, unit, length]| {
+                [(moved(now, then) / scale(unit, length)).powi(2)]
+            });
+        let typical = (squares / now.len() as f64).sqrt();
         if typical.is_normal() {
-            for (j, length) in self.lengths.iter_mut().enumerate() {
-                *length = (*length * scale(j, *length) * (moved[j] / typical + rest)).sqrt();
-            }
+            update(threads, &mut self.lengths, [now, then, &self.units], move |length, [now, then, unit]| {
+                (length * (moved(now, then) / typical + rest * scale(unit, length))).sqrt()
+            });
         }
     }
 }

@@ -21,9 +21,12 @@ const MOST_UNPAID: f64 = 1e3;
 const MOST_FACTOR: f64 = 100.0;
 /// An entry counts as having travelled this share of its size, so that β does not follow rounding.
 const LEAST_TRAVEL: f64 = 1e-9;
+/// Travel below this share of the size is only rounding.
+const AT_REST: f64 = 1e-13;
 /// The dual residual lags if it is this many times the primal one, and this many times the objective's last change.
 const LAG: (f64, f64) = (30.0, 100.0);
-/// What β is then multiplied by, at most.
+/// One check can find the objective unchanged by chance. After these, β is multiplied by at most this factor.
+const LAG_CHECKS: usize = 2;
 const LAG_FACTOR: f64 = 0.3;
 
 #[derive(Default)]
@@ -33,9 +36,11 @@ pub(super) struct PrimalWeight {
     /// The logarithms of the factor that the last epoch asked for, and of those applied since one gained.
     last: f64,
     unpaid: f64,
-    /// The objective at the last check, and whether the dual residual lagged there.
+    /// The objective at the last check, and at how many checks in a row the dual residual has lagged.
     objective: f64,
-    dual_lags: bool,
+    lags: usize,
+    /// The primal residual there, over the dual one.
+    residuals: Option<f64>,
 }
 
 impl PrimalWeight {
@@ -44,14 +49,20 @@ impl PrimalWeight {
         self.next_look = SHORTEST_LOPSIDED.0.max((SHORTEST_LOPSIDED.1 * steps as f64) as usize);
     }
 
-    /// Takes note of a check that found too large a dual residual.
+    /// Takes note of the last check.
     ///
     /// Where λ is not unique, as under total variation, it wanders where Bᵀ does not see it. That travel raises β, and
     /// the steps of y become too short to remove a dual residual, although the objective has long settled.
-    pub(super) fn heed(&mut self, Assessment { objective, primal_residual, dual_residual, .. }: Assessment) {
-        if objective != self.objective {
+    pub(super) fn heed(
+        &mut self,
+        Assessment { objective, primal_residual, dual_residual, .. }: Assessment,
+        tol: f64,
+    ) {
+        self.residuals = Some(primal_residual / dual_residual).filter(|ratio| !ratio.is_nan());
+        if objective != self.objective && dual_residual > tol {
             let change = (std::mem::replace(&mut self.objective, objective) / objective - 1.0).abs();
-            self.dual_lags = dual_residual > LAG.0 * primal_residual && dual_residual > LAG.1 * change;
+            let lags = dual_residual > LAG.0 * primal_residual && dual_residual > LAG.1 * change;
+            self.lags = if lags { self.lags + 1 } else { 0 };
         }
     }
 
@@ -62,14 +73,16 @@ impl PrimalWeight {
         }
         // A look costs a pass, so later ones are further apart.
         self.next_look = age + 1 + age / 8;
-        self.dual_lags || imbalance(engine, anchor).ln().abs() > LOPSIDED.ln()
+        self.lags >= LAG_CHECKS || imbalance(engine, anchor).0.ln().abs() > LOPSIDED.ln()
     }
 
     /// The factor of β after an epoch with this `imbalance`: all of it if the last one pointed the same way, and else
     /// its root.
-    pub(super) fn factor(&mut self, imbalance: f64, has_gained: bool) -> f64 {
-        let wanted =
-            if std::mem::take(&mut self.dual_lags) { imbalance.min(LAG_FACTOR) } else { imbalance }.ln();
+    pub(super) fn factor(&mut self, imbalance: f64, has_gained: bool, is_at_rest: bool) -> f64 {
+        // Rounding can freeze one of y and λ short of the solution, and then only the residuals show which.
+        let imbalance = self.residuals.filter(|_| is_at_rest).unwrap_or(imbalance).clamp(1e-300, 1e300);
+        let wanted = if self.lags >= LAG_CHECKS { imbalance.min(LAG_FACTOR) } else { imbalance }.ln();
+        self.lags = self.lags.min(LAG_CHECKS - 1);
         self.unpaid = if has_gained { 0.0 } else { self.unpaid };
         let agrees = (wanted > 0.0) == (std::mem::replace(&mut self.last, wanted) > 0.0);
         let change = if agrees && self.may_hurry() { wanted } else { 0.5 * wanted };
@@ -83,15 +96,17 @@ impl PrimalWeight {
     }
 }
 
-/// How far λ has travelled from `anchor` against y, in the metric H. It is inversely proportional to β.
-pub(super) fn imbalance(engine: &Engine<'_>, anchor: &Iterate) -> f64 {
-    let Some(step) = engine.linearized() else { return 1.0 };
-    let travel = |now: &[f64], then: &[f64], units: &[f64]| {
-        totals(engine.threads, [now, then, units], |[now, then, unit]| {
-            [((now - then).powi(2) + (LEAST_TRAVEL * now).powi(2)) / unit]
-        })[0]
+/// How far λ has travelled from `anchor` against y, in the metric H, which is inversely proportional to β, and whether
+/// both are at rest.
+pub(super) fn imbalance(engine: &Engine<'_>, anchor: &Iterate) -> (f64, bool) {
+    let Some(step) = engine.linearized() else { return (1.0, false) };
+    let squares = |now: &[f64], then: &[f64], units: &[f64]| {
+        let [travel, size] = totals(engine.threads, [now, then, units], |[now, then, unit]| {
+            [(now - then).powi(2), now * now].map(|square| square * (1.0 / unit))
+        });
+        (travel + LEAST_TRAVEL.powi(2) * size, travel <= AT_REST.powi(2) * size)
     };
-    let primal = travel(&engine.after.y, &anchor.y, step.metric());
-    let dual = travel(&engine.after.multiplier, &anchor.multiplier, engine.penalty.numbers());
-    (dual / (step.tau * step.r * engine.penalty.overall() * primal)).sqrt()
+    let primal = squares(&engine.after.y, &anchor.y, step.metric());
+    let dual = squares(&engine.after.multiplier, &anchor.multiplier, engine.penalty.numbers());
+    ((dual.0 / (step.tau * step.r * engine.penalty.overall() * primal.0)).sqrt(), primal.1 && dual.1)
 }

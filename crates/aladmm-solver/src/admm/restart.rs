@@ -31,6 +31,8 @@ const HALPERN_FAILURE: f64 = 0.8;
 /// The fewest steps of an epoch after which the metric changes, without a gain and with one. Shorter epochs show too
 /// little, or that the metric is good already.
 const SLOW_EPOCH: (usize, usize) = (40, 60);
+/// On a polyhedral problem the slow entries change often, so under Halpern's method these steps are enough.
+const TELLING_EPOCH: usize = 10;
 /// Each epoch tries a τ this much lower, down to the least, and Step 2 corrects it. A slow one risks more.
 const TAU_SHRINK: (f64, f64) = (0.85, 0.7);
 const LEAST_TAU: f64 = 0.01;
@@ -51,6 +53,8 @@ pub(crate) struct Restarts {
     epoch_start: usize,
     /// The lengths of the epoch's first step and of its last.
     residuals: Option<(f64, f64)>,
+    /// Whether the step halved in the last epoch, which it does not where the iterates diverge.
+    pub(super) converges: bool,
     changes: usize,
 }
 
@@ -68,6 +72,7 @@ impl Restarts {
             start: 0,
             epoch_start: 0,
             residuals: None,
+            converges: false,
             changes: 0,
         };
         restarts.reset(engine);
@@ -86,12 +91,12 @@ impl Restarts {
 
     pub(super) fn reset(&mut self, engine: &mut Engine<'_>) {
         (self.start, self.changes, self.weight) = (engine.iteration, 0, PrimalWeight::default());
+        self.converges = false;
         self.open_epoch(engine, false);
     }
 
-    /// `latest` is the last assessment, if its dual residual is still too large.
-    pub(super) fn after_step(&mut self, engine: &mut Engine<'_>, latest: Option<Assessment>) {
-        latest.into_iter().for_each(|latest| self.weight.heed(latest));
+    pub(super) fn after_step(&mut self, engine: &mut Engine<'_>, latest: Option<Assessment>, tol: f64) {
+        latest.into_iter().for_each(|latest| self.weight.heed(latest, tol));
         // Both methods need one fixed map, so after the first steps τ falls only between epochs.
         if let YStep::Linearized(step) = &mut engine.y_step
             && let Some(rule) = &mut step.rule
@@ -113,6 +118,7 @@ impl Restarts {
         let is_over = age >= SHORTEST_EPOCH.min(5 + 3 * self.changes) && (has_gained || is_old);
         if is_over || (self.changes < MOST_CHANGES && self.weight.is_wrong(engine, &self.anchor, age)) {
             self.change_map(engine, age, has_gained);
+            self.converges = residual <= LESSER_GAIN * first;
             let wants_halpern = match is_halpern {
                 true => residual <= HALPERN_FAILURE * first,
                 false => !has_gained && age >= ANDERSON_PATIENCE,
@@ -143,12 +149,14 @@ impl Restarts {
         }
         self.changes += 1;
         let was_slow = age >= if has_gained { SLOW_EPOCH.1 } else { SLOW_EPOCH.0 };
-        let before = imbalance(engine, &self.anchor);
-        let mut factor = self.weight.factor(before, has_gained);
-        if let Some(metric) = self.metric.as_mut().filter(|_| was_slow) {
+        let (before, is_at_rest) = imbalance(engine, &self.anchor);
+        let mut factor = self.weight.factor(before, has_gained, is_at_rest);
+        if let Some(metric) =
+            self.metric.as_mut().filter(|_| was_slow || (engine.begins_at_y && age >= TELLING_EPOCH))
+        {
             metric.follow(engine, &self.anchor, age);
             // The metric is to change the entries against each other, and not y against λ.
-            factor *= Some(imbalance(engine, &self.anchor) / before)
+            factor *= Some(imbalance(engine, &self.anchor).0 / before)
                 .filter(|shift| shift.is_normal())
                 .unwrap_or(1.0);
         }

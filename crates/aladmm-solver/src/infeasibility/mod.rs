@@ -34,13 +34,13 @@ pub(crate) struct Divergence {
 }
 
 impl Divergence {
-    /// The directions that are worth a test after `step`. `is_calm` says that the penalty will stay for the next one.
+    /// The directions that are worth a test after `step`. `may_look` says that the next one could show a displacement.
     pub(crate) fn rays(
         &mut self,
         step: &Step<'_>,
         rhs: &[f64],
         assessment: Option<Assessment>,
-        is_calm: bool,
+        may_look: bool,
     ) -> Vec<Point> {
         self.steps += 1;
         let has_leapt = assessment.is_some_and(|Assessment { objective, error, .. }| {
@@ -57,7 +57,7 @@ impl Divergence {
             return vec![step.point.clone()];
         }
         let (then, error_then) = self.last_look;
-        if is_calm && self.steps >= then + LOOK_INTERVAL.max(then / 4) {
+        if may_look && self.steps >= then + LOOK_INTERVAL.max(then / 4) {
             self.last_look = (self.steps, self.least_error);
             let has_halved =
                 self.least_error.is_some_and(|now| now < 0.5 * error_then.unwrap_or(f64::INFINITY));

@@ -18,7 +18,7 @@ const FIRST_LOOK: usize = 32;
 const GROWTH: f64 = 1.5;
 /// Faster growth soon ends in rounding. A point that has grown this much since the first steps has run away.
 const RUNAWAY: f64 = 1e4;
-/// If it then stalls, a last search may take this many times the steps of the solve.
+/// If it then stalls or overflows, a last search may take this many times the steps of the solve.
 const LAST_EFFORT: usize = 8;
 /// The fewest steps between two tests of a candidate, each of which costs about ten.
 const TEST_INTERVAL: usize = 40;
@@ -48,7 +48,7 @@ impl Growth {
     }
 
     fn has_run_away(&self) -> bool {
-        self.last > RUNAWAY * self.first
+        !(self.last <= RUNAWAY * self.first)
     }
 }
 
@@ -68,7 +68,7 @@ impl Search {
         [0, 1].map(|k| self.growths[k].effort(lengths[k]))
     }
 
-    /// The same for a solve that has stalled.
+    /// The same for a solve that gives up.
     pub(super) fn last_efforts(&self) -> [usize; 2] {
         self.growths.map(|growth| if growth.has_run_away() { LAST_EFFORT } else { 0 })
     }
@@ -103,7 +103,7 @@ impl Search {
                         return Some(certificate);
                     }
                 }
-                stage.adaptation.after_step(&mut stage.engine, None);
+                stage.adaptation.after_step(&mut stage.engine, None, 0.0);
             }
             None
         })

@@ -163,8 +163,7 @@ impl<'a> Strategy<'a> {
         }
         let steps = engine.iteration;
         if factor_at.is_none_or(|due| steps < due) {
-            return adaptation
-                .after_step(engine, latest.filter(|latest| latest.dual_residual > termination.tol));
+            return adaptation.after_step(engine, latest, termination.tol);
         }
         let (beta, work) = (engine.penalty.overall(), affordable_work(&self.problem, steps));
         match exact::stage(&self.problem, &self.settings, termination.scaling(), beta, work) {
@@ -226,8 +225,12 @@ impl<'a> Strategy<'a> {
             return method.rays().find_map(|ray| termination.refute(Reformulation::NONE, &ray));
         }
         let Stage { engine, form, adaptation, divergence, .. } = &mut self.stage;
-        let is_calm = adaptation.steps_to_update(engine).is_none_or(|steps| steps == 1);
-        let rays = divergence.rays(&engine.view(), engine.problem.rhs(), assessment, is_calm);
+        let rays = divergence.rays(
+            &engine.view(),
+            engine.problem.rhs(),
+            assessment,
+            adaptation.may_show_divergence(engine),
+        );
         rays.iter().find_map(|ray| termination.refute(*form, ray)).or_else(|| {
             let Adaptation::Restarts(_) = adaptation else { return None };
             let efforts = self.search.efforts(&engine.point);
@@ -235,11 +238,16 @@ impl<'a> Strategy<'a> {
         })
     }
 
-    /// How a solve that has stalled ends. Rounding also stops a point that runs away, so a proof gets a last chance.
-    pub(crate) fn give_up(&self, termination: &mut Termination<'a>, limits: &Limits<'_>) -> Ending {
+    /// How a solve ends that has stalled or overflowed. A point that runs away does both, so a proof gets a last chance.
+    pub(crate) fn give_up(
+        &self,
+        status: Status,
+        termination: &mut Termination<'a>,
+        limits: &Limits<'_>,
+    ) -> Ending {
         let found =
             self.search.run(self.search.last_efforts(), &self.problem, &self.settings, termination, limits);
-        found.map_or(Ending::Status(Status::Stalled), Ending::Refuted)
+        found.map_or(Ending::Status(status), Ending::Refuted)
     }
 
     /// Lets polishing try before the first step, if the solve starts from an earlier solution.

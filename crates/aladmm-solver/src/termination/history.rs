@@ -13,6 +13,8 @@ const ROUNDING_STEP: f64 = 1e-14;
 const PATIENCE: usize = 1000;
 /// Progress is an error below this share of the last such error.
 const PROGRESS: f64 = 0.9;
+/// An error below this share of a running mean of the last ones, in which each has this weight, is still falling.
+const FALLING: (f64, f64) = (0.5, 0.2);
 /// The error swings with the penalty while the objective keeps improving, so an earlier point replaces the last one
 /// only if its error is below this share.
 const MUCH_BETTER: f64 = 0.2;
@@ -29,6 +31,8 @@ pub(crate) struct History {
     pub(crate) latest: Option<Assessment>,
     /// The error by which points are compared, of the latest.
     rank: f64,
+    /// That running geometric mean.
+    recent: f64,
     best: Option<(f64, Assessment, Point)>,
     /// That error at the last progress, and its step.
     milestone: Option<(f64, usize)>,
@@ -46,6 +50,8 @@ impl History {
         let Assessment { objective, error, primal_residual, dual_residual, .. } = assessment;
         tracing::debug!(iteration, objective, error, primal_residual, dual_residual);
         (self.latest, self.rank) = (Some(assessment), rank);
+        self.recent =
+            if self.recent.is_normal() { self.recent * (rank / self.recent).powf(FALLING.1) } else { rank };
         if rank < PROGRESS * self.milestone.map_or(f64::INFINITY, |(rank, _)| rank) {
             self.milestone = Some((rank, iteration));
         }
@@ -77,6 +83,7 @@ impl History {
         let is_at_rest =
             || still(&step.after.y, &step.before.y) && still(&step.after.multiplier, &step.before.multiplier);
         iteration - since >= PATIENCE.max(since)
+            && !(self.rank < FALLING.0 * self.recent)
             && (error < ROUNDING_ERROR || is_ill_conditioned || is_at_rest())
     }
 
