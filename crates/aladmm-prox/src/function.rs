@@ -15,6 +15,16 @@ pub struct QuadraticForm<'a> {
 }
 
 impl QuadraticForm<'_> {
+    /// The diagonal of P, and how many nonzero entries lie above it. A P that lists no entries gives zeros.
+    pub fn hessian_diagonal(&self) -> (Vec<f64>, usize) {
+        let (mut diagonal, mut above) = (vec![0.0; self.linear.len()], 0);
+        self.hessian.for_each_entry(&mut |row, column, value| match row == column {
+            true => diagonal[row] += value,
+            false => above += usize::from(row < column && value != 0.0),
+        });
+        (diagonal, above)
+    }
+
     /// The form with a diagonal P, unless that is not finite.
     pub(crate) fn diagonal(diagonal: Vec<f64>, linear: Vec<f64>) -> Option<Self> {
         Some(Self { hessian: Box::new(Diagonal::new(diagonal).ok()?), linear })

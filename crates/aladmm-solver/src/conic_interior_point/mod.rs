@@ -23,8 +23,9 @@ use self::program::Program;
 use self::system::{Layout, System};
 
 const MOST_ROUNDS: usize = 200;
-/// The rounds without a gain after which the method gives up.
+/// The rounds without a gain after which the method gives up. A gain is an error below this share of the least so far.
 const PATIENCE: usize = 6;
+const GAIN: f64 = 0.9;
 /// The solves with the factor in a round, with those that refine.
 const SOLVES_IN_A_ROUND: f64 = 5.0;
 /// The dense matrices that a semidefinite cone holds at once.
@@ -39,7 +40,7 @@ const ALLOWANCES: [(f64, f64); 3] = [(5.0, 0.1), (2.0, 1.0), (0.0, 10.0)];
 /// Where a round costs less than this, about a millisecond, so many of them centre the first point that is offered.
 const CENTERING: (f64, usize) = (2e6, 2);
 
-/// What a projection onto a cone costs, and what the cone costs in a round.
+/// What a projection onto a cone costs, and what the cone costs in a round, in the prices of `strategy::cost`.
 pub(crate) fn cone_costs(cone: Cone) -> (f64, f64) {
     let size = cone.size() as f64;
     match cone {
@@ -151,8 +152,8 @@ impl InteriorPoint {
             return self.idle_rounds = PATIENCE;
         };
         let errors = self.path.errors;
-        let has_gained = errors.optimal < 0.9 * least.optimal
-            || errors.certificate < 0.9 * least.certificate
+        let has_gained = errors.optimal < GAIN * least.optimal
+            || errors.certificate < GAIN * least.certificate
             || (least.optimal.min(least.certificate) > FAR.0 && step > FAR.1);
         self.idle_rounds = if has_gained { 0 } else { self.idle_rounds + 1 };
         let allowance =

@@ -84,13 +84,9 @@ impl Program {
         let each = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).collect::<Vec<f64>>();
         let (b, q) = (each(problem.rhs(), &rows), each(&form.linear, columns));
         let length = typical(b.iter().copied());
-        let mut slopes = q.clone();
-        form.hessian.for_each_entry(&mut |i, j, value| {
-            if i == j {
-                slopes[i] = slopes[i].abs().max(length * value * columns[i] * columns[i]);
-            }
-        });
-        let slope = typical(slopes.into_iter());
+        let (curvature, _) = form.hessian_diagonal();
+        let slope =
+            typical((0..q.len()).map(|j| q[j].abs().max(length * curvature[j] * columns[j] * columns[j])));
         let mut rotated = Vec::new();
         let ranges = cones.into_iter().scan(0, |end, cone| {
             let start = std::mem::replace(end, *end + cone.size());

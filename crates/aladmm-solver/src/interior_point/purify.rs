@@ -15,6 +15,8 @@ const ROUNDS: usize = 6;
 const REFINEMENTS: usize = 3;
 /// The penalty of the largest entry against the natural one, so that neither P nor the regularisation is felt.
 const STIFF: f64 = 1e6;
+/// The factors on the regularisation with which the factorisation is tried.
+const BOOSTS: [f64; 2] = [1.0, 1e3];
 /// An entry stays if the projection leaves this share of it.
 const KEPT: f64 = 0.01;
 /// Entries below this share of the largest are dropped first, so that the projection can make up for them.
@@ -38,7 +40,7 @@ pub(super) fn certificate(from: &mut Handover<'_, '_>, multiplier: &[f64]) -> Op
             .zip(from.row_units)
             .map(|(d, unit)| STIFF * overall * unit * unit * (d / unit / size).abs().sqrt());
         let penalty = Penalty::by_row(overall, weights.collect());
-        [1.0, 1e3].iter().any(|&boost| from.system.try_prepare(&penalty, boost, threads)).then_some(())?;
+        BOOSTS.iter().any(|&boost| from.system.try_prepare(&penalty, boost, threads)).then_some(())?;
         for _ in 0..REFINEMENTS {
             from.problem.b().apply_adjoint(&ray.multiplier, &mut excess, threads);
             from.system.solve_step(&excess, &zeros, false, &mut step, &mut image, threads);

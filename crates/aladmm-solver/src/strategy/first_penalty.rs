@@ -22,11 +22,11 @@ pub(super) fn natural(problem: &Problem<'_>, scaling: &Scaling, threads: Threads
             slopes.add(slope * unit);
         }
         if let Some(form) = function.as_quadratic(units.len()) {
-            form.hessian.for_each_entry(&mut |row, column, value| {
-                if row == column {
-                    curvatures.add(value * units[row] * units[row]);
-                }
-            });
+            form.hessian_diagonal()
+                .0
+                .iter()
+                .zip(units)
+                .for_each(|(own, unit)| curvatures.add(own * unit * unit));
         } else if lengths.0.is_empty() && function.curvature(&point, &mut slope) {
             // Bounds that allow zero are the only hint of a length that is left.
             for far in [-FAR, FAR] {

@@ -79,11 +79,7 @@ impl KktSystem {
         if 8.0 * entries as f64 > budget.bytes || m + n + entries >= i32::MAX as usize {
             return Err(NEVER);
         }
-        let (mut curvature, mut hessian_entries) = (vec![0.0; n], 0);
-        form.hessian.for_each_entry(&mut |row, column, value| {
-            curvature[row] += if row == column { value } else { 0.0 };
-            hessian_entries += usize::from(row < column && value != 0.0);
-        });
+        let (curvature, hessian_entries) = form.hessian_diagonal();
         let mut seen = vec![(0u32, 0u32, 0.0); m];
         let mut regularization_shape = vec![0.0; n];
         operator.for_each_entry(&mut |row, column, value| {

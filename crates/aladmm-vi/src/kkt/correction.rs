@@ -26,8 +26,10 @@ const MATRIX_FREE_STEPS_PER_DIGIT: f64 = 15.0;
 const FEW_EQUATIONS: usize = 16;
 /// A kink holds its entry only if the slope is more than this share of its terms from the end of its range.
 const BARELY_HELD: f64 = 1e-6;
-/// A change this many times the residual that it removes comes from nearly dependent columns.
+/// A change this many times the residual that it removes comes from nearly dependent columns: those that hold this
+/// share of the largest part of the residual that was slowest to go.
 const NEARLY_DEPENDENT: f64 = 1e4;
+const DEPENDENT_SHARE: f64 = 0.1;
 
 /// The equations of one side: weight × (MᵀΔλ − PΔv) = weight × residual.
 struct Equations<'s, 'a> {
@@ -171,7 +173,8 @@ impl Trial<'_> {
             }
             if is_y && amplification > NEARLY_DEPENDENT {
                 let (own, most) = (&stubborn[block.start..], largest(stubborn.iter().copied()));
-                direction.dependent = (0..own.len()).filter(|&j| own[j].abs() >= 0.1 * most).collect();
+                direction.dependent =
+                    (0..own.len()).filter(|&j| own[j].abs() >= DEPENDENT_SHARE * most).collect();
             }
         }
         drop(system);

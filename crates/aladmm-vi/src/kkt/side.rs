@@ -67,11 +67,8 @@ impl<'a> Side<'a> {
         let (mut stated_lengths, mut stated_slopes) = (zeros(), zeros());
         function.magnitudes(&mut stated_lengths, &mut stated_slopes);
         let quadratic = function.as_quadratic(units.len()).map(|form| {
-            let (mut diagonal, mut is_coupled) = (zeros(), form.hessian.entry_count().is_none());
-            form.hessian.for_each_entry(&mut |row, column, value| match row == column {
-                true => diagonal[row] += value,
-                false => is_coupled |= value != 0.0,
-            });
+            let (diagonal, above) = form.hessian_diagonal();
+            let is_coupled = above > 0 || form.hessian.entry_count().is_none();
             Quadratic { diagonal, linear: form.linear, is_coupled, gradient: zeros() }
         });
         let mut metric: Vec<f64> = units.iter().map(|unit| unit * unit).collect();

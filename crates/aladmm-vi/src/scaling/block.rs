@@ -21,7 +21,7 @@ impl<'p> Block<'p> {
     pub(super) fn new(function: &'p dyn Function, operator: &'p dyn Operator) -> Self {
         let length = operator.cols();
         let diagonal = operator.as_diagonal().filter(|entries| (0..length).all(|i| entries.at(i) != 0.0));
-        let curvature = hessian_diagonal(function, length);
+        let curvature = function.as_quadratic(length).map(|form| form.hessian_diagonal().0);
         let is_quadratic = curvature.is_some();
         let curvature = curvature.filter(|entries| entries.iter().any(|&h| h > 0.0)).unwrap_or_default();
         Self {
@@ -98,18 +98,6 @@ impl<'p> Block<'p> {
             rows.iter_mut().enumerate().for_each(|(i, row)| *row /= diagonal.at(i).powi(2));
         }
     }
-}
-
-/// The diagonal of the Hessian, if `function` is quadratic. It is zero where the entries cannot be listed.
-fn hessian_diagonal(function: &dyn Function, length: usize) -> Option<Vec<f64>> {
-    let form = function.as_quadratic(length)?;
-    let mut diagonal = vec![0.0; length];
-    form.hessian.for_each_entry(&mut |row, column, value| {
-        if row == column {
-            diagonal[row] += value;
-        }
-    });
-    Some(diagonal)
 }
 
 /// Takes reciprocals. An empty row or column has no length of its own, and gets the geometric mean of the others.

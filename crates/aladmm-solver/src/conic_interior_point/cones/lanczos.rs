@@ -16,10 +16,8 @@ pub(super) fn longest_step(matrix: &[f64], order: usize, limit: f64) -> f64 {
     let (mut diagonal, mut squares, mut count) = ([0.0; STEPS], [0.0; STEPS], 0);
     let size = norm(matrix);
     with_scratch(order * (STEPS + 1), |basis| {
-        basis[..order]
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, entry)| *entry = 0.3 + (i as f64 * 0.618_034).fract());
+        // Multiples of the golden ratio follow no pattern that an eigenvector could be orthogonal to.
+        (0..order).for_each(|i| basis[i] = 0.3 + (i as f64 * 0.618_034).fract());
         let mut length = norm(&basis[..order]);
         while count < STEPS.min(order) && (count == 0 || length > EXHAUSTED * size) {
             let (known, next) = basis.split_at_mut((count + 1) * order);
