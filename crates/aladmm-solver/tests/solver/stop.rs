@@ -173,6 +173,15 @@ fn beside_an_idle_variable_of_any_size() {
 }
 
 #[test]
+fn with_a_tiny_contradiction_beside_a_ray() {
+    never_wrong(0.0, |random, size| {
+        let mut program = Program::planted(random).infeasible().with_extra(-1.0, 0.0, INFINITY);
+        program.rows.iter_mut().for_each(|row| (row.0, row.2) = (1e-6 * row.0 / size, 1e-6 * row.2 / size));
+        stated(program, 0.0)
+    });
+}
+
+#[test]
 fn at_the_top_of_a_long_and_gentle_slope() {
     never_wrong(1e2, |random, size| {
         let rate = 2f64.powi(-5 - (size.log10() * 2.0) as i32);
