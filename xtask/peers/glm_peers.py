@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +18,13 @@ from lasso_search import GAP, Timing, loosest, timed
 ERROR = 1e-5
 MANY = 100_000
 DATA: dict[str, Any] = {}
+#: R is slow to start, so one process serves a problem's path and folds.
+R_PROCESS = ExitStack()
 
 
 def load(x: Any, y: Array, kind: str, width: int, alphas: Array, optima: Array) -> None:
     """Keep the problem for the calls that follow."""
+    R_PROCESS.close()
     targets = y.reshape(x.shape[0], -1, order="F") if kind == "targets" else y
     DATA.update(problem=Problem(kind, x, targets, width, alphas), optima=optima)
 
@@ -121,8 +125,8 @@ def solve(name: str, limit: float) -> Timing | None:
     if name == "glmnet":
         if not shutil.which("Rscript") or problem.kind not in glm_r.FAMILIES:
             return None
-        with glm_r.session(problem) as session:
-            return loosest(session.fit, lambda _: _excess(session.path()), 1e-7, limit)
+        session = DATA["session"] = R_PROCESS.enter_context(glm_r.session(problem))
+        return loosest(session.fit, lambda _: _excess(session.path()), 1e-7, limit)
     solver, kinds, tol, power = SOLVERS[name]
     if problem.kind not in kinds:
         return None
@@ -135,8 +139,8 @@ def cross_validate(name: str, tol: float, limit: float) -> float | None:
     """Time five folds and the last fit. glmnet does that itself, and the others run two folds at a time."""
     problem = DATA["problem"]
     if name == "glmnet":
-        with glm_r.session(problem) as session:
-            return timed(lambda: session.cross_validate(tol), limit)
+        with R_PROCESS:
+            return timed(lambda: DATA["session"].cross_validate(tol), limit)
     solver, folds = SOLVERS[name][0], np.arange(len(problem.y)) % 5
 
     def losses(fold: int) -> Array:
@@ -152,4 +156,5 @@ def cross_validate(name: str, tol: float, limit: float) -> float | None:
 
 
 if __name__ == "__main__":
-    frame.serve(load, solve, cross_validate)
+    with R_PROCESS:
+        frame.serve(load, solve, cross_validate)

@@ -14,6 +14,8 @@ from frame import Array
 
 GAP = 1e-6
 ATTEMPTS = 8
+#: A run of this many seconds varies too little to be worth repeating.
+STEADY = 0.5
 
 # From a tolerance to the coefficients, with one column for each alpha.
 Solve = Callable[[float], Any]
@@ -51,7 +53,7 @@ def _search(solve: Solve, gap_of: Callable[[Any], float], tol: float, power: flo
             break
         else:
             tol *= 4**power
-    if best is not None and best[0] < 1:
+    if best is not None and best[0] < STEADY:
         passing = best[1]
         out.send((min(best[0], frame.best_time(lambda: solve(passing))[0]), passing))
 

@@ -22,8 +22,8 @@ const PEERS: [&str; 4] = ["glmnet", "adelie", "skglm", "scikit-learn"];
 const LIMIT: f64 = 60.0;
 /// The seconds that a run has beyond the fastest peer's, in which its objectives are recomputed.
 const CHECKING: f64 = 0.5;
-/// Folds on two threads cannot make up for a path that takes this many times the fastest peer's.
-const BEHIND: f64 = 2.0;
+/// A peer whose path takes this many times the fastest one's does not make up for it by running folds side by side.
+const BEHIND: f64 = 1.5;
 
 pub(super) fn run(options: &Options) -> Result<()> {
     let start = |venv| Peer::start(options, venv, "glm_peers.py");
