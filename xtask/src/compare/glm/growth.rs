@@ -35,6 +35,8 @@ pub(super) fn run(options: &Options) -> Result<()> {
             sizes.map(|[rows, cols]| problems::features(shape == "sparse", LassoRecipe::table(rows, cols)));
         let (mut small, mut large) = (small?, large?);
         for kind in kinds {
+            // A first run lets faer reserve the large buffer that it keeps for each thread and touches little of.
+            measure(kind, &mut small)?;
             let ([seconds, peak], [more_seconds, more_peak]) =
                 (measure(kind, &mut small)?, measure(kind, &mut large)?);
             let (data, growth) = (megabytes(small.bytes()), three_digits(more_seconds / seconds));
