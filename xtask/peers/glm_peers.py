@@ -131,7 +131,8 @@ def solve(name: str, limit: float) -> Timing | None:
     if problem.kind not in kinds:
         return None
     # This imports the solver and compiles its code, outside the timing.
-    solver(replace(problem, alphas=problem.alphas[[1, 5]]), 1e-3)
+    few = problem.with_rows(np.arange(len(problem.y)) % (1 + len(problem.y) // 200) == 0)
+    solver(replace(few, alphas=problem.alphas[[1, 5]]), 1e-3)
     return loosest(lambda tol: solver(problem, tol), lambda path: _excess(path()), tol, limit, power)
 
 
