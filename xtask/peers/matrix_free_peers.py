@@ -39,12 +39,18 @@ class Race:
         seconds, solution = best_time(lambda: self.solve(tol=self.tol, max_iter=MOST_STEPS))
         if not self.arrived(solution.y):
             raise RuntimeError(f"aladmm ended as {solution.status}, short of the accuracy")
-        steps = self.bisect(lambda steps: self.solve(max_iter=steps, tol=self.tol).y, solution.iterations)
+        steps = self.first_arrival(
+            lambda steps: self.solve(max_iter=steps, tol=self.tol).y, solution.iterations
+        )
         ours = best_time(lambda: self.solve(max_iter=steps, tol=self.tol))[0]
         return {"ours": ours, "with_stop": seconds if solution.status == "solved" else None}
 
-    def bisect(self, run: Callable[[int], Array], enough: int) -> int:
-        too_few = 0
+    def first_arrival(self, run: Callable[[int], Array], most: int) -> int:
+        """Search from below for the fewest steps that arrive, since an objective may rise again."""
+        too_few, enough = 0, 32
+        while enough < most and not self.arrived(run(enough)):
+            too_few, enough = enough, enough * 5 // 4
+        enough = min(enough, most)
         while enough - too_few > 1 + enough // 30:
             steps = (too_few + enough) // 2
             too_few, enough = (too_few, steps) if self.arrived(run(steps)) else (steps, enough)
@@ -165,7 +171,7 @@ def sensing(with_peers: bool) -> dict[str, Any]:
         tolerances = {"opt_tol": 1e-12, "bp_tol": 1e-12, "ls_tol": 1e-12}
         return spgl1.spgl1(c, b, iter_lim=steps, **form, **tolerances)[0]
 
-    logging.getLogger("spgl1").setLevel(logging.ERROR)
+    logging.disable(logging.WARNING)
     # spgl1 bounds the norm or the residual instead, and is told those of the solution.
     times = []
     for form in [
@@ -174,7 +180,7 @@ def sensing(with_peers: bool) -> dict[str, Any]:
     ]:
         run = partial(spectral, form)
         if enough := next((steps for steps in (250, 1000) if race.arrived(run(steps))), None):
-            times.append(best_time(partial(run, race.bisect(run, enough)))[0])
+            times.append(best_time(partial(run, race.first_arrival(run, enough)))[0])
     methods = [
         [partial(fista, step) for step in (1.0, 1.3)],
         [partial(primal_dual, ratio) for ratio in ratios],
