@@ -65,6 +65,15 @@ impl Program {
         Self { optimum: program.optimum - gain, ..program }
     }
 
+    /// Two more variables, one at a cost of 1, in a wedge of this `angle` whose tip lies 100 beyond their bound.
+    fn with_thin_wedge(self, angle: f64) -> Self {
+        let zeros = vec![0.0; self.q.len()];
+        let mut program = self.with_extra(0.0, -INFINITY, INFINITY).with_extra(1.0, 28.0, INFINITY);
+        program.rows.push((100.0 * angle, [&zeros[..], &[1.0, -1.0]].concat(), INFINITY));
+        program.rows.push((28.0 * angle, [&zeros[..], &[-1.0, 1.0 + angle]].concat(), INFINITY));
+        Self { optimum: program.optimum + 128.0, ..program }
+    }
+
     /// The first row again, required to be a little above its upper bound.
     fn infeasible(mut self) -> Self {
         let (_, row, upper) = self.rows[0].clone();
@@ -178,6 +187,14 @@ fn with_a_tiny_contradiction_beside_a_ray() {
         let mut program = Program::planted(random).infeasible().with_extra(-1.0, 0.0, INFINITY);
         program.rows.iter_mut().for_each(|row| (row.0, row.2) = (1e-6 * row.0 / size, 1e-6 * row.2 / size));
         stated(program, 0.0)
+    });
+}
+
+#[test]
+fn beside_a_long_and_thin_wedge() {
+    never_wrong(1e2, |random, size| {
+        // Below an angle of 2e-9 the two rows are parallel to a certificate, which allows 1e-9 of its terms.
+        stated(Program::planted(random).with_thin_wedge(2f64.powi(-3 - (size.log10() * 2.0) as i32)), 0.0)
     });
 }
 

@@ -1,29 +1,19 @@
-//! The least change of the multiplier that removes the dual residual, by conjugate gradients on the normal equations
-//! (CGLS; Hestenes and Stiefel, 1952). Unlike the conjugate gradients of `aladmm-linalg` it never forms a product with
-//! the squared system, in which singular values below 1e-8 would be lost.
+//! The least change of the multiplier that removes the dual residual.
 //!
 //! Entries on a kink need nothing, and a curved entry may move instead, so this is the dual half of a Newton step. If
 //! the change is small, the new multiplier is often feasible, and gives a duality gap. If it is large, nearly dependent
 //! columns have hidden a long way down from the residual, as a constant column and one of Unix times do.
 
 use aladmm_linop::simd::larger;
-use aladmm_linop::vector::{self, axpy, dot, norm};
+use aladmm_linop::vector::{axpy, dot, norm};
 use aladmm_linop::{Operator, Threads, with_scratch};
 
+use super::cgls::{self, EXHAUSTED, Found, System};
 use super::side::Side;
 use super::sizes::{ROUNDING, largest, ratio};
 use super::trial::{Direction, Trial, parts};
 use crate::Point;
 
-/// The steps that every correction gets, and those that it earns for each digit that it gains. A small singular value
-/// shows only after the others have converged, and then takes as long again, while an ill-conditioned system that
-/// gains nothing is given up soon.
-const FIRST_STEPS: f64 = 4.0;
-const STEPS_PER_DIGIT: f64 = 5.0;
-/// The weights of a matrix-free operator are only estimates, so it converges more slowly.
-const MATRIX_FREE_STEPS_PER_DIGIT: f64 = 15.0;
-/// A system of up to this many equations gets a step for each besides, since it converges all at once after them.
-const FEW_EQUATIONS: usize = 16;
 /// A kink holds its entry only if the slope is more than this share of its terms from the end of its range.
 const BARELY_HELD: f64 = 1e-6;
 /// A change this many times the residual that it removes comes from nearly dependent columns: those that hold this
@@ -44,7 +34,7 @@ struct Equations<'s, 'a> {
 }
 
 /// The map from (Δλ, Δv), each in its unit, to the weighted residuals.
-struct System<'s, 'a> {
+struct Correction<'s, 'a> {
     blocks: Vec<Equations<'s, 'a>>,
     multiplier_units: Vec<f64>,
     threads: Threads,
@@ -63,7 +53,19 @@ fn with_product(a: &[f64], b: &[f64], length: usize, work: impl FnOnce(&[f64], &
     })
 }
 
-impl System<'_, '_> {
+impl System for Correction<'_, '_> {
+    fn unknowns(&self) -> usize {
+        self.multiplier_units.len() + self.blocks.iter().map(|block| block.weights.len()).sum::<usize>()
+    }
+
+    fn equations(&self) -> usize {
+        self.blocks.iter().flat_map(|block| &block.weights).filter(|&&weight| weight > 0.0).count()
+    }
+
+    fn is_matrix_free(&self) -> bool {
+        self.blocks.iter().any(|block| block.side.operator.entry_count().is_none())
+    }
+
     fn apply(&self, unknowns: &[f64], out: &mut [f64]) {
         let (change, moves) = unknowns.split_at(self.multiplier_units.len());
         for block in &self.blocks {
@@ -97,46 +99,6 @@ impl System<'_, '_> {
             });
         }
     }
-
-    /// The least solution, as far as it is found, and the residual that the system was slowest to remove.
-    fn solve(&self, mut residuals: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
-        let zeros = || vec![0.0; self.multiplier_units.len() + residuals.len()];
-        let (mut solution, mut gradient, mut direction) = (zeros(), zeros(), zeros());
-        let (mut image, mut stubborn) = (residuals.clone(), (f64::INFINITY, residuals.clone()));
-        let (mut first, mut least, mut last) = (dot(&residuals, &residuals), f64::INFINITY, f64::INFINITY);
-        let equations =
-            self.blocks.iter().flat_map(|block| &block.weights).filter(|&&weight| weight > 0.0).count();
-        let first_steps = FIRST_STEPS + if equations <= FEW_EQUATIONS { equations as f64 } else { 0.0 };
-        let is_matrix_free = self.blocks.iter().any(|block| block.side.operator.entry_count().is_none());
-        let steps_per_digit = if is_matrix_free { MATRIX_FREE_STEPS_PER_DIGIT } else { STEPS_PER_DIGIT };
-        for step in 0.. {
-            self.apply_adjoint(&residuals, &mut gradient);
-            let squares = dot(&gradient, &gradient);
-            let left = dot(&residuals, &residuals);
-            let singular_value = squares / left;
-            if singular_value / left < stubborn.0 {
-                stubborn.0 = singular_value / left;
-                stubborn.1.clone_from(&residuals);
-            }
-            (first, least) = (if step == 0 { first.max(squares) } else { first }, least.min(squares));
-            let digits = 0.5 * (first / least).log10();
-            // Below this the gradient is the rounding of the product, and the rest of the residual is out of reach.
-            let is_exhausted = !(singular_value > (8.0 * f64::EPSILON).powi(2));
-            if is_exhausted || f64::from(step) >= first_steps + steps_per_digit * digits {
-                break;
-            }
-            let momentum = squares / std::mem::replace(&mut last, squares);
-            direction.iter_mut().zip(&gradient).for_each(|(own, gradient)| *own = gradient + momentum * *own);
-            self.apply(&direction, &mut image);
-            let length = squares / dot(&image, &image);
-            axpy(length, &direction, &mut solution);
-            axpy(-length, &image, &mut residuals);
-            if vector::largest(&residuals) <= 8.0 * f64::EPSILON {
-                break;
-            }
-        }
-        (solution, stubborn.1)
-    }
 }
 
 impl Trial<'_> {
@@ -154,7 +116,7 @@ impl Trial<'_> {
         let system = self.system(point, &multiplier, idle);
         let residuals: Vec<f64> =
             system.blocks.iter().flat_map(|block| times(&block.weights, &block.side.residual)).collect();
-        let (solution, stubborn) = system.solve(residuals.clone());
+        let Found { solution, stubborn, .. } = cgls::solve(&system, residuals.clone(), EXHAUSTED, EXHAUSTED);
         let amplification = Some(norm(&solution) / norm(&residuals)).filter(|ratio| ratio.is_finite())?;
         let (change, moves) = solution.split_at(point.multiplier.len());
         axpy(1.0, &times(change, &system.multiplier_units), &mut multiplier);
@@ -209,7 +171,7 @@ impl Trial<'_> {
         }
     }
 
-    fn system(&self, point: &Point, multiplier: &[f64], idle: f64) -> System<'_, '_> {
+    fn system(&self, point: &Point, multiplier: &[f64], idle: f64) -> Correction<'_, '_> {
         let multiplier_units = multiplier.iter().zip(&self.row_units).map(|(v, unit)| v.abs() + idle * unit);
         let (mut blocks, mut start) = (Vec::new(), 0);
         for (side, v) in self.sides.iter().zip(parts(point)) {
@@ -235,6 +197,6 @@ impl Trial<'_> {
             blocks.push(Equations { side, hessian, is_curved, weights: weights.collect(), lengths, start });
             start += v.len();
         }
-        System { blocks, multiplier_units: multiplier_units.collect(), threads: self.threads }
+        Correction { blocks, multiplier_units: multiplier_units.collect(), threads: self.threads }
     }
 }

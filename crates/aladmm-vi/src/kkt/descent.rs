@@ -6,17 +6,13 @@
 use aladmm_linop::vector::{axpy, dot};
 
 use super::objective::ObjectiveError;
-use super::sizes::{largest, ratio};
+use super::sizes::{OVERSHOOT, farthest, largest, ratio};
 use super::trial::{Direction, Trial, parts};
 use crate::Point;
 
 /// The share of the error found at the corrected multiplier that counts. The correction is not the best one, so it
 /// finds a little error even at a good point.
 const CORRECTED_SHARE: f64 = 0.1;
-/// The distances that are tried, as powers of ten times a typical entry. The estimate of the error covers nearer ones.
-const DECADES: std::ops::RangeInclusive<i32> = 2..=12;
-/// The way ends where it has left a constraint, or crossed a kink, by this share of a typical entry.
-const OVERSHOOT: f64 = 0.1;
 
 impl Trial<'_> {
     /// Adds to `bounds` what corrections of the multiplier reveal, and returns the columns of B that are nearly
@@ -85,9 +81,8 @@ impl Trial<'_> {
                     side.overshoot(&moved, self.threads) <= room
                 })
         };
-        let steps = DECADES.map(|power| 10f64.powi(power) * self.typical_length / speed);
-        // The way ends somewhere before the next step.
-        steps.take_while(is_open).last().map_or(0.0, |step| ratio(10.0 * step * fall, self.objective().abs()))
+        farthest(self.typical_length / speed, is_open)
+            .map_or(0.0, |step| ratio(step * fall, self.objective().abs()))
     }
 
     /// The changes in x and y, in which a variable with a diagonal operator keeps to the constraint, and the largest

@@ -15,7 +15,10 @@
 //! | `objective` | the two bounds above, and the duality gap, which needs neither w* nor λ* |
 //! | `correction` | a multiplier with e = 0, which gives a gap or shows that w* is far away |
 //! | `descent` | where there is none, how far the objective falls along what is left of e |
+//! | `ascent` | likewise, how far the dual function rises along the part of r that is hardest to remove |
 
+mod ascent;
+mod cgls;
 mod correction;
 mod descent;
 mod objective;
@@ -155,10 +158,14 @@ impl Screening<'_, '_> {
         if may_pass && !is_proved(&bounds) && !trial.is_dual_feasible() {
             dependent = trial.look_farther(point, &mut bounds, enough, threshold);
         }
-        let gap = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
+        let mut gap = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
         // A gap makes up for whatever an entry of the multiplier lacks.
         let dual_residual = if gap.is_some() { normwise.dual_residual } else { dual_residual };
-        let error = sizes::worst([error, dual_residual, gap.unwrap_or(bounds.estimate)]);
+        let mut error = sizes::worst([error, dual_residual, gap.unwrap_or(bounds.estimate)]);
+        if bounds.guesses_shortfall && error <= threshold.min(CORRECTABLE) {
+            let cost = trial.distant_cost(point, threshold);
+            (gap, error) = (gap.filter(|_| cost <= error), error.max(cost));
+        }
         (Assessment { primal_residual, dual_residual, gap, error, ..normwise }, dependent)
     }
 }

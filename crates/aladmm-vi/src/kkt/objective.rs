@@ -20,6 +20,8 @@ const UNSIGNED_SHARE: f64 = 0.1;
 pub(super) struct ObjectiveError {
     pub(super) gap: Option<f64>,
     pub(super) estimate: f64,
+    /// Whether both take a guess for the cost of removing the primal residual.
+    pub(super) guesses_shortfall: bool,
 }
 
 impl Trial<'_> {
@@ -36,7 +38,8 @@ impl Trial<'_> {
 
     /// The error by `multiplier`, at which the sides have been probed. One below `enough` is not made smaller.
     pub(super) fn objective_error(&self, point: &Point, multiplier: &[f64], enough: f64) -> ObjectiveError {
-        let shortfall = self.shortfall(point).unwrap_or_else(|| self.estimated_shortfall(point));
+        let (known, is_feasible) = (self.shortfall(point), self.is_primal_feasible());
+        let shortfall = known.unwrap_or_else(|| self.estimated_shortfall(point));
         let (mut signed, mut unsigned) = (dot(multiplier, &self.residual), 0.0);
         let mut slack = 0.0;
         for (side, v) in self.sides.iter().zip(parts(point)) {
@@ -58,13 +61,17 @@ impl Trial<'_> {
         let (objective, zero) = (self.objective().abs(), LazyCell::new(|| ZERO * self.size_of_zero(point)));
         // The sums above are themselves rounded.
         let rounding = f64::EPSILON * self.magnitude(point);
-        let beyond_rounding = if self.is_primal_feasible() { 0.0 } else { shortfall };
+        let beyond_rounding = if is_feasible { 0.0 } else { shortfall };
         let relative = |excess: f64| match ratio(shortfall + excess + rounding, objective) {
             error if error <= enough => error,
             _ if objective + beyond_rounding + excess <= *zero && zero.is_finite() => 0.0,
             error => error,
         };
-        ObjectiveError { gap: excess.map(relative), estimate: relative(estimate) }
+        ObjectiveError {
+            gap: excess.map(relative),
+            estimate: relative(estimate),
+            guesses_shortfall: known.is_none() && !is_feasible,
+        }
     }
 
     fn is_primal_feasible(&self) -> bool {
@@ -161,7 +168,7 @@ impl Trial<'_> {
 
     /// The harmonic mean of the slopes that a move of this `distance` meets, in equilibrated units, with or without
     /// those beside `kinks`. A curved entry's stated slope is that at zero, which says nothing of it here.
-    fn least_slope(&self, distance: f64, kinks: bool) -> f64 {
+    pub(super) fn least_slope(&self, distance: f64, kinks: bool) -> f64 {
         let slopes = self.sides.iter().flat_map(|side| {
             side.units.iter().enumerate().map(move |(j, unit)| match side.curvature_at(j) {
                 f64::INFINITY if !kinks => 0.0,

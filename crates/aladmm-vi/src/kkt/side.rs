@@ -193,14 +193,24 @@ impl<'a> Side<'a> {
         }
     }
 
+    /// How far each of `slopes` is from that of a subgradient at `v`, as the last probe's steps see it.
+    pub(super) fn slope_errors(&self, v: &[f64], slopes: &[f64], threads: Threads) -> Vec<f64> {
+        if let Some(quadratic) = &self.quadratic {
+            return quadratic.gradient.iter().zip(slopes).map(|(gradient, slope)| gradient - slope).collect();
+        }
+        let pushed: Vec<f64> = (0..v.len()).map(|j| v[j] + self.steps[j] * slopes[j]).collect();
+        let mut nearest = vec![0.0; v.len()];
+        self.function.prox(&pushed, Entries::Each(&self.steps), &mut nearest, threads);
+        (0..v.len()).map(|j| (v[j] - nearest[j]) / self.steps[j]).collect()
+    }
+
     /// How far `v` lies beyond the bounds and kinks within which Mᵀλ is a subgradient, in equilibrated units.
     pub(super) fn overshoot(&self, v: &[f64], threads: Threads) -> f64 {
-        let mut nearest = v.to_vec();
-        if self.quadratic.is_none() {
-            let pushed: Vec<f64> = (0..v.len()).map(|j| v[j] + self.steps[j] * self.adjoint[j]).collect();
-            self.function.prox(&pushed, Entries::Each(&self.steps), &mut nearest, threads);
+        if self.quadratic.is_some() {
+            return 0.0;
         }
-        largest((0..v.len()).map(|j| (v[j] - nearest[j]) / self.units[j]))
+        let errors = self.slope_errors(v, &self.adjoint, threads);
+        largest((0..v.len()).map(|j| errors[j] * self.steps[j] / self.units[j]))
     }
 
     /// Every slope at which a set's support function is finite is a subgradient up to a slack, of which a prox sees the

@@ -7,6 +7,10 @@ pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// By how much terms may exceed the numbers that call for them. Iterates can drift where columns or rows cancel, and
 /// beyond this their terms stop loosening the test.
 pub(super) const CANCELLATION: f64 = 1e3;
+/// The distances that a ratio test tries, as powers of ten times a typical entry. The estimate covers nearer ones.
+const DECADES: std::ops::RangeInclusive<i32> = 2..=12;
+/// Its way ends where it has passed a bound or a kink by this share of a typical entry.
+pub(super) const OVERSHOOT: f64 = 0.1;
 /// Published data holds numbers such as 1e-16 that rounding left of a zero. A number is taken for one if it is below
 /// this share of the largest of its kind, and also tiny outright, so that a huge cost cannot pass the others off as such.
 const RESIDUE: f64 = 1e-11;
@@ -52,6 +56,11 @@ pub(super) fn size_and_rounding(value: f64, terms: f64, stated: Stated, unit: f6
     let called_for = if stated.median > 0.0 { larger(stated.median * unit, value) } else { f64::INFINITY };
     let size = larger(stated.low.max(1e-100) * unit, larger(terms.min(CANCELLATION * called_for), value));
     (size, ROUNDING * larger(terms.min(CANCELLATION.powi(3) * called_for), value))
+}
+
+/// A ratio test from a typical step: a step that is beyond the end of the way, unless that ends within the estimate's reach.
+pub(super) fn farthest(typical: f64, is_open: impl Fn(&f64) -> bool) -> Option<f64> {
+    DECADES.map(|power| 10f64.powi(power) * typical).take_while(is_open).last().map(|step| 10.0 * step)
 }
 
 /// What is left of `error` once `rounding` is taken off.

@@ -26,6 +26,8 @@ pub(super) struct Trial<'a> {
     pub(super) typical_multiplier: f64,
     /// The last direction that showed a point to be no solution.
     pub(super) way_down: Option<Direction>,
+    /// The same for the multiplier.
+    pub(super) way_up: Option<Vec<f64>>,
 }
 
 /// A direction in which the objective may fall.
@@ -67,6 +69,7 @@ impl<'a> Trial<'a> {
             typical_length: 0.0,
             typical_multiplier: 0.0,
             way_down: None,
+            way_up: None,
         }
     }
 
