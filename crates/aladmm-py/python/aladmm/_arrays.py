@@ -17,8 +17,8 @@ Array: TypeAlias = NDArray[np.float64]
 MatrixLike: TypeAlias = Any
 
 _FLOAT = np.dtype(np.float64)
-#: Whether each of SciPy's compressed types is stored by rows. A small program is solved in the time of a hundred calls,
-#: so these are known by their type alone.
+#: Whether each of SciPy's compressed types is stored by rows. A small program is solved in the time of a
+#: hundred calls, so these are known by their type alone.
 _BY_ROWS = {
     scipy.sparse.csc_matrix: False,
     scipy.sparse.csc_array: False,
@@ -98,7 +98,8 @@ def number_or_vector(name: str, value: Any) -> float | Array:
 def matrix(name: str, value: MatrixLike, keep_single: bool = False) -> Array | Sparse:
     """With `keep_single`, float32 stays as it is."""
     by_rows = _BY_ROWS.get(type(value))
-    array = value if by_rows is not None or scipy.sparse.issparse(value) else floats(name, value, keep_single)
+    is_sparse = by_rows is not None or scipy.sparse.issparse(value)
+    array: Any = value if is_sparse else floats(name, value, keep_single)
     shape = array.shape
     if len(shape) != 2:
         raise ValueError(f"{name} must be a matrix, but its shape is {shape}")
@@ -111,7 +112,8 @@ def matrix(name: str, value: MatrixLike, keep_single: bool = False) -> Array | S
     stored = offsets.item(-1)
     if not stored == len(indices) == len(values):
         indices, values = indices[:stored], values[:stored]
-    return Sparse(by_rows, shape, _contiguous(offsets), _contiguous(indices), floats(name, values, keep_single))
+    values = floats(name, values, keep_single)
+    return Sparse(by_rows, shape, _contiguous(offsets), _contiguous(indices), values)
 
 
 def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
