@@ -20,7 +20,7 @@ const MOST_UNPAID: f64 = 1e3;
 /// The most by which an epoch moves β.
 const MOST_FACTOR: f64 = 100.0;
 /// An entry counts as having travelled this share of its size, so that β does not follow rounding.
-const LEAST_TRAVEL: f64 = 1e-9;
+const LEAST_TRAVEL: f64 = 1e-12;
 /// Travel below this share of the size is only rounding.
 const AT_REST: f64 = 1e-13;
 /// The dual residual lags if it is this many times the primal one, and this many times the objective's last change.
