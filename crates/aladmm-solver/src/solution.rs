@@ -53,7 +53,7 @@ impl fmt::Display for Status {
     }
 }
 
-/// The result of a solve. Unless it is solved, the point is the best that was seen.
+/// The result of a solve. Unless it is solved, the point is the last one, or an earlier one that was much better.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Solution {

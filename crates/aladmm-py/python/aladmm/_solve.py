@@ -61,7 +61,7 @@ class Settings(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
-    """How a solve ended. Unless `status` is "solved", the result is only the best point that was seen."""
+    """How a solve ended. Unless `status` is "solved", the result is only where the solve had got to."""
 
     status: Status
     objective: float

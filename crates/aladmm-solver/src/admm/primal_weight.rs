@@ -28,6 +28,9 @@ const LAG: (f64, f64) = (30.0, 100.0);
 /// One check can find the objective unchanged by chance. After these, β is multiplied by at most this factor.
 const LAG_CHECKS: usize = 2;
 const LAG_FACTOR: f64 = 0.3;
+/// Where λ vanishes, as in an exact fit, β would fall for ever, and each fall magnifies the rounding in λ / β. So it
+/// falls no more once all that is left is a primal residual below this.
+const LAST_DIGITS: f64 = 1e-9;
 
 #[derive(Default)]
 pub(super) struct PrimalWeight {
@@ -41,6 +44,7 @@ pub(super) struct PrimalWeight {
     lags: usize,
     /// The primal residual there, over the dual one.
     residuals: Option<f64>,
+    may_not_fall: bool,
 }
 
 impl PrimalWeight {
@@ -59,6 +63,7 @@ impl PrimalWeight {
         tol: f64,
     ) {
         self.residuals = Some(primal_residual / dual_residual).filter(|ratio| !ratio.is_nan());
+        self.may_not_fall = (LAG.0 * dual_residual..LAST_DIGITS).contains(&primal_residual);
         if objective != self.objective && dual_residual > tol {
             let change = (std::mem::replace(&mut self.objective, objective) / objective - 1.0).abs();
             let lags = dual_residual > LAG.0 * primal_residual && dual_residual > LAG.1 * change;
@@ -81,6 +86,7 @@ impl PrimalWeight {
     pub(super) fn factor(&mut self, imbalance: f64, has_gained: bool, is_at_rest: bool) -> f64 {
         // Rounding can freeze one of y and λ short of the solution, and then only the residuals show which.
         let imbalance = self.residuals.filter(|_| is_at_rest).unwrap_or(imbalance).clamp(1e-300, 1e300);
+        let imbalance = if self.may_not_fall { imbalance.max(1.0) } else { imbalance };
         let wanted = if self.lags >= LAG_CHECKS { imbalance.min(LAG_FACTOR) } else { imbalance }.ln();
         self.lags = self.lags.min(LAG_CHECKS - 1);
         self.unpaid = if has_gained { 0.0 } else { self.unpaid };

@@ -227,6 +227,19 @@ fn with_any_spread_of_weights() {
 }
 
 #[test]
+fn an_exact_fit_is_solved_with_products_only() {
+    for seed in 0..8 {
+        let (random, (m, n)) = (&mut ChaCha8Rng::seed_from_u64(seed), (16, 22));
+        let entries: Vec<f64> = (0..m * n).map(|_| random.random_range(-1.0..1.0)).collect();
+        let fit = L1::new(1.0).unwrap().with_center(integers(random, m)).unwrap();
+        let b = Dense::row_major(m, n, entries).unwrap();
+        let problem = Problem::new(fit, Zero, Identity::scaled(m, -1.0), b, vec![0.0; m]).unwrap();
+        let found = solve(&problem, products_only().with_max_iter(3000));
+        assert!(found.status == Status::Solved && found.objective < 1e-9, "seed {seed}: {found:?}");
+    }
+}
+
+#[test]
 fn one_large_cost_does_not_hide_the_others() {
     let p = Dense::row_major(3, 3, vec![1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0]).unwrap();
     let g = Quadratic::new(p).unwrap().with_linear(vec![-15.0, 15.0, 1e7]).unwrap();
