@@ -18,8 +18,9 @@ use crate::handover::Handover;
 use crate::termination::Ending;
 
 const MOST_ROUNDS: usize = 150;
-/// A point is checked once its merit is this share of the tolerance. The last rounds gain digits fast, so they are cheap.
-const OFFER_SHARE: f64 = 0.03;
+/// A point is checked once its merit is this share of the tolerance, since the last rounds gain digits cheaply. The second
+/// is for a quadratic, which is often a sum of squares stated without its constant, and so far larger than that sum.
+const OFFER_SHARES: (f64, f64) = (0.03, 1e-3);
 /// A smaller tolerance than this counts as this there, since rounding may let the merit fall no further.
 const NEAR_THE_END: f64 = 1e-8;
 /// At this merit even sides that are both tight and without a multiplier are as decided as they will get.
@@ -41,13 +42,13 @@ pub(crate) fn attempt(from: &mut Handover<'_, '_>, depth: f64) -> Option<Ending>
         !rows.prices.is_empty() || from.form.has_copies() || from.problem.b().as_diagonal().is_some();
     let (mut path, mut course, mut boost) = (Path::new(rows, from, depth)?, Course::new(), 1.0);
     let (goal, mut point) = (from.termination.tol.max(NEAR_THE_END), from.problem.origin());
+    let share = if path.is_curved() { OFFER_SHARES.1 } else { OFFER_SHARES.0 };
     for round in 0..MOST_ROUNDS {
         course.note(path.measure(course.errors.merit() < FRESH_PRODUCTS));
         let (errors, merit) = (course.errors, course.errors.merit());
         tracing::trace!(round, ?errors, course.last_step, "interior point");
 
-        let is_near =
-            merit <= OFFER_SHARE * goal && (!wants_pattern || merit < EXACT || path.indecision() < goal);
+        let is_near = merit <= share * goal && (!wants_pattern || merit < EXACT || path.indecision() < goal);
         if is_near || (course.is_slow && errors.gap <= goal) {
             let iterate = if round > 0 { path.feasible_iterate(from.system) } else { path.iterate.clone() };
             path.write_point(&iterate, wants_pattern, &mut point);

@@ -114,6 +114,11 @@ impl<'p> Path<'p> {
         Some(path)
     }
 
+    /// Whether g has a curvature.
+    pub(super) fn is_curved(&self) -> bool {
+        self.quadratic.hessian_diagonal().0.iter().any(|&entry| entry > 0.0)
+    }
+
     /// The root mean squares of By and λ, in equilibrated units.
     fn measure_sizes(&mut self) -> (f64, f64) {
         let rows = self.units.len();
