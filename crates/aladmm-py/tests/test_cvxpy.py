@@ -10,18 +10,19 @@ from cvxpy.tests import solver_test_helpers  # noqa: E402
 
 from aladmm.cvxpy import ALADMM  # noqa: E402
 
-# test_lp_7 needs the package sdpap.
+# The first needs the package sdpap, and the others are for solvers that declare BOUNDED_VARIABLES.
+LEFT_OUT = {"test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr"}
 STANDARD = [
     getattr(suite, name)
     for title, suite in vars(solver_test_helpers).items()
     if title.startswith("StandardTest")
     for name in vars(suite)
-    if name.startswith("test_") and not name.startswith("test_mi_") and name != "test_lp_7"
+    if name.startswith("test_") and not name.startswith("test_mi_") and name not in LEFT_OUT
 ]
 
 
 def test_every_standard_test_is_found():
-    assert len(STANDARD) == 36
+    assert len(STANDARD) == 34
 
 
 @pytest.mark.parametrize("standard", STANDARD, ids=lambda standard: standard.__name__)

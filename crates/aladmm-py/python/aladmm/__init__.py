@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 from . import prox
 from ._conic import ConicSolution, solve_conic
 from ._native import VERSION as __version__
+from ._qp import QpSolver, solve_qp
 from ._signal import Decomposition, Denoised, Trend, denoise_tv, rpca, trend_filter
-from ._solve import Progress, QpSolver, Settings, Solution, Solver, Summary, solve, solve_qp
+from ._solve import Progress, Settings, Solution, Solver, Summary, solve
 
 __all__ = [
     "ConicSolution",

@@ -31,6 +31,8 @@ class ConicSolution(Summary):
     #: With "infeasible", a z in the dual cone with Aᵀz = 0 and b·z = −1. With "unbounded", an x with Px = 0
     #: and q·x = −1 for which −Ax is in the cone.
     certificate: Array | None
+    #: Columns of A whose near dependence stopped the solve. Centre or drop one of them.
+    dependent_columns: tuple[int, ...] = ()
 
 
 def solve_conic(

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.sparse
 
 try:
     import cvxpy.settings as keys
@@ -45,8 +44,6 @@ class _Run:
     solver: _native.Solver
     solution: ConicSolution
     setup_seconds: float
-    #: The rows that stand for the variables' bounds, of which CVXPY knows nothing.
-    bound_rows: slice
 
 
 class ALADMM(ConicSolver):
@@ -57,7 +54,6 @@ class ALADMM(ConicSolver):
     """
 
     SUPPORTED_CONSTRAINTS: ClassVar = [Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D]
-    BOUNDED_VARIABLES = True
     EXP_CONE_ORDER: ClassVar = [0, 1, 2]
     PSD_TRIANGLE_KIND = TriangleKind.LOWER
     PSD_SQRT2_SCALING = True
@@ -98,14 +94,14 @@ class ALADMM(ConicSolver):
     ) -> _Run:
         started, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
         settings = _arrays.settings_json({key: v for key, v in solver_opts.items() if key != "use_quad_obj"})
-        program, bound_rows = _program(data)
+        program = _program(data)
         last: _Run | None = cache.get(self.name()) if warm_start else None
         with program.own_names():
             if last is not None and last.settings == settings and _same_matrices(program, last.program):
                 solver = last.solver
                 solver.update(None, program.objective(), None, program.b)
             else:
-                fits = last is not None and last.solution.status == "solved" and last.bound_rows == bound_rows
+                fits = last is not None and last.solution.status == "solved"
                 start = program.point(last.solution) if last is not None and fits else None
                 solver = _native.Solver(program.problem(), start, settings)
         setup_seconds = time.perf_counter() - started
@@ -115,7 +111,7 @@ class ALADMM(ConicSolver):
         solution = program.solution(solver.solve(_Printer() if verbose else None))
         if verbose:
             print(f"{solution.status} after {solution.iterations} steps and {solution.solve_seconds:.3g} s")
-        cache[self.name()] = run = _Run(program, settings, solver, solution, setup_seconds, bound_rows)
+        cache[self.name()] = run = _Run(program, settings, solver, solution, setup_seconds)
         return run
 
     def invert(self, solution: _Run, inverse_data: Any) -> Any:
@@ -131,7 +127,7 @@ class ALADMM(ConicSolver):
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
 
         def by_constraint(dual: Array) -> Any:
-            return get_dual_values(np.delete(dual, solution.bound_rows), extract_dual_value, constraints)
+            return get_dual_values(dual, extract_dual_value, constraints)
 
         if status in keys.SOLUTION_PRESENT:
             variables = {inverse_data[self.VAR_ID]: result.x.copy()}
@@ -153,31 +149,22 @@ class _Printer:
             print(f"{step:8} {objective:16.8e} {error:9.2e}", flush=True)
 
 
-def _program(data: dict[str, Any]) -> tuple[Program, slice]:
-    """Return CVXPY's data with a row for each finite bound, and where those rows are."""
+def _program(data: dict[str, Any]) -> Program:
     A, b, dims = data[keys.A], data[keys.B], data[ConicSolver.DIMS]
-    first, count = dims.zero + dims.nonneg, 0
-    for sign, bounds in ((-1.0, data[keys.LOWER_BOUNDS]), (1.0, data[keys.UPPER_BOUNDS])):
-        if bounds is not None:
-            bounded = np.flatnonzero(sign * bounds != np.inf)
-            rows = sign * scipy.sparse.identity(A.shape[1], format="csr")[bounded]
-            A = scipy.sparse.vstack([A[:first], rows, A[first:]], format="csc")
-            b, count = np.concatenate([b[:first], sign * bounds[bounded], b[first:]]), count + len(bounded)
     # x ≤ ∞ always holds, and so does 0 ≤ 1.
-    idle = dims.zero + np.flatnonzero(b[dims.zero : first] == np.inf)
+    idle = dims.zero + np.flatnonzero(b[dims.zero : dims.zero + dims.nonneg] == np.inf)
     if len(idle):
         A, b = A.tocsc(copy=True), b.copy()
         A.data[np.isin(A.indices, idle)], b[idle] = 0.0, 1.0
     cone = {
         "z": dims.zero,
-        "l": dims.nonneg + count,
+        "l": dims.nonneg,
         "q": dims.soc,
         "s": dims.psd,
         "ep": dims.exp,
         "p": dims.p3d,
     }
-    program = Program(data.get(keys.P), data[keys.C], A, b, cone, float(data[keys.OFFSET]))
-    return program, slice(first, first + count)
+    return Program(data.get(keys.P), data[keys.C], A, b, cone, float(data[keys.OFFSET]))
 
 
 def _same_matrices(new: Program, old: Program) -> bool:
