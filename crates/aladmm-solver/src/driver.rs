@@ -52,7 +52,8 @@ pub(crate) fn run<'a>(
                 false => history.note(assessment, assessment.error, iteration, own),
             }
         }
-        limits.report(progress(strategy, earlier_steps + iteration, history.latest));
+        let progress = progress(strategy, earlier_steps + iteration, history.latest);
+        limits.report_step(progress, |point| strategy.recover(point));
         match verdict {
             Some(Status::Diverged) => break strategy.give_up(Status::Diverged, termination, limits),
             Some(status) => break Ending::Status(status),

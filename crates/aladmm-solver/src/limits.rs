@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use crate::{Settings, Status};
+use crate::{Point, Settings, Status};
 
 /// Where a solve stands after a step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,11 +23,14 @@ pub struct Progress {
     pub stage: Option<(usize, usize)>,
 }
 
-/// A cancel flag and an observer for one solve. The default has neither.
+type PointObserver<'a> = &'a (dyn Fn(&Progress, &Point) + Sync);
+
+/// A cancel flag and observers for one solve. The default has none of them.
 #[derive(Clone, Copy, Default)]
 pub struct Control<'a> {
     cancel: Option<&'a AtomicBool>,
     observer: Option<&'a (dyn Fn(&Progress) + Sync)>,
+    point_observer: Option<PointObserver<'a>>,
 }
 
 impl<'a> Control<'a> {
@@ -39,6 +42,11 @@ impl<'a> Control<'a> {
     /// Calls `observer` after each step.
     pub fn with_observer(self, observer: &'a (dyn Fn(&Progress) + Sync)) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    /// Calls `observer` after each step of the general solver, with the step's point. That costs a copy of the point.
+    pub fn with_point_observer(self, observer: &'a (dyn Fn(&Progress, &Point) + Sync)) -> Self {
+        Self { point_observer: Some(observer), ..self }
     }
 
     /// Whether the cancel flag is set.
@@ -115,5 +123,15 @@ impl<'a> Limits<'a> {
         let stages = self.stages.load(Relaxed);
         progress.stage = (stages > 1).then(|| (self.stages_done.load(Relaxed), stages));
         self.control.report(&progress);
+    }
+
+    /// [`Limits::report`] for a step that has a point. `recover` writes it, in the user's terms, only if it is wanted.
+    pub(crate) fn report_step(&self, progress: Progress, recover: impl FnOnce(&mut Point)) {
+        self.report(progress);
+        if let Some(observer) = self.control.point_observer {
+            let mut point = Point::default();
+            recover(&mut point);
+            observer(&progress, &point);
+        }
     }
 }
