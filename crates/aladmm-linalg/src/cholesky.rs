@@ -21,13 +21,13 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::cost::{SMALL_WORK, shared_if};
+use crate::cost::{PANEL, SMALL_WORK, shared_if};
 
-/// The columns that one blocked product takes: enough for its full speed.
-const PANEL: usize = 256;
+/// The columns that a panel updates between two questions to the caller's stop.
+const STRIP: usize = 4 * PANEL;
 
 /// Replaces the matrix by its factor L. Returns false if it is not positive definite, or if `stop`, which is asked
-/// every few hundred columns of a large matrix, returns true.
+/// many times a second on a large matrix, returns true.
 pub fn factorize(lower: &mut [f64], size: usize, threads: Threads, stop: &dyn Fn() -> bool) -> bool {
     assert_eq!(lower.len(), size * size);
     let is_done = if (size as f64).powi(3) / 6.0 < SMALL_WORK {
@@ -103,7 +103,7 @@ fn by_panels(mut matrix: MatMut<'_, f64>, threads: Threads, stop: &dyn Fn() -> b
         MemBuffer::new(cholesky_in_place_scratch::<f64>(PANEL.min(size), Par::Seq, Default::default()));
     for start in (0..size).step_by(PANEL) {
         let (left, width) = (size - start, PANEL.min(size - start));
-        let (mut corner, _, mut below, rest) =
+        let (mut corner, _, mut below, mut rest) =
             matrix.as_mut().submatrix_mut(start, start, left, left).split_at_mut(width, width);
         let stack = MemStack::new(&mut memory);
         if stop()
@@ -114,7 +114,17 @@ fn by_panels(mut matrix: MatMut<'_, f64>, threads: Threads, stop: &dyn Fn() -> b
         }
         let par = shared_if(left >= 2 * PANEL, threads);
         solve_lower_triangular_in_place(corner.as_ref(), below.as_mut().transpose_mut(), par);
-        add_product(rest, -1.0, below.as_ref(), below.as_ref().transpose(), par);
+        for first in (0..rest.ncols()).step_by(STRIP) {
+            if first > 0 && stop() {
+                return false;
+            }
+            let (length, count) = (rest.ncols() - first, STRIP.min(rest.ncols() - first));
+            let (top, bottom) = below.as_ref().subrows(first, length).split_at_row(count);
+            let (corner, strip) =
+                rest.as_mut().submatrix_mut(first, first, length, count).split_at_row_mut(count);
+            add_product(corner, -1.0, top, top.transpose(), par);
+            faer::linalg::matmul::matmul(strip, Accum::Add, bottom, top.transpose(), -1.0, par);
+        }
     }
     true
 }

@@ -30,7 +30,7 @@ mod ldl;
 pub mod spectral;
 mod updated;
 
-pub use cost::{Cost, DENSE_PRICE};
+pub use cost::{Cost, DENSE_PRICE, UNIT_SECONDS};
 pub use gradients::{ConjugateGradients, Convergence, conjugate_gradients};
 pub use ldl::{Ordering, SparseLdl};
 pub use updated::UpdatedCholesky;

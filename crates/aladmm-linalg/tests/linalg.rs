@@ -26,7 +26,7 @@ fn assert_close(found: &[f64], expected: &[f64]) {
 
 #[test]
 fn a_weighted_gram_matrix_is_formed_and_solved() {
-    for (size, count) in [(0, 3), (1, 0), (7, 6), (90, 11), (130, 300), (600, 50)] {
+    for (size, count) in [(0, 3), (1, 0), (7, 6), (90, 11), (130, 300), (1400, 5)] {
         let (vectors, v) = (numbers(size * count, 1), numbers(size, 2));
         let weights: Vec<f64> = (0..count).map(|k| 1.0 + (k % 3) as f64).collect();
         let mut b = v.clone();
@@ -79,6 +79,33 @@ fn the_shift_rises_above_the_rounding() {
     let factor = UpdatedCholesky::new(2, &entry, 1e-14, Threads::ONE, &|| false).unwrap();
     assert!((1e-9..1e-7).contains(&factor.shift()));
     assert!(UpdatedCholesky::new(2, &entry, 1e-14, Threads::ONE, &|| true).is_none());
+}
+
+/// A random sparse matrix, whose factor has supernodes of every width up to several panels.
+fn filling(size: usize, per_column: usize) -> Sparse<'static> {
+    let mut random = ChaCha8Rng::seed_from_u64(5);
+    let entries: Vec<_> = (0..(size - 1) * per_column)
+        .map(|k| 1 + k / per_column)
+        .map(|j| (random.random_range(0..j), j, random.random_range(-1.0..1.0)))
+        .collect();
+    Sparse::from_triplets(size, size, &entries).unwrap()
+}
+
+#[test]
+fn a_sparse_factorisation_stops_and_can_be_made_again() {
+    for (size, per_column) in [(1500, 8), (3500, 3), (30_000, 1), (2000, 2)] {
+        let upper = filling(size, per_column);
+        let ordering = Ordering::new(&upper).unwrap();
+        let mut factor = SparseLdl::new(&upper, &ordering).unwrap();
+        let diagonal: Vec<f64> = (0..size).map(|i| if i < size / 3 { 20.0 } else { -20.0 }).collect();
+        // A tree has no fill, so its factor is done before the first question.
+        assert_eq!(factor.factorize_until(&diagonal, size / 3, Threads::ONE, &|| true), per_column == 1);
+        assert!(factor.factorize_until(&diagonal, size / 3, Threads::new(2), &|| false));
+        let (v, mut b) = (numbers(size, 4), vec![0.0; size]);
+        factor.multiply(&diagonal, &v, &mut b);
+        factor.solve(&mut b);
+        assert_close(&b, &v);
+    }
 }
 
 #[test]

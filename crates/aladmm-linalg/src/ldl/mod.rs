@@ -9,13 +9,12 @@ mod supernodal;
 mod triangle;
 
 use aladmm_linop::{Operator, Sparse, Threads};
-use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
 
 pub use self::ordering::Ordering;
 use self::simplicial::Simplicial;
 use self::supernodal::Supernodal;
 use self::triangle::Triangle;
-use crate::cost::{Cost, shared_if};
+use crate::cost::{Cost, Stop, shared_if};
 
 /// The cost of a factorisation from which threads gain. Most of a smaller one is in blocks too small to share.
 const THREADED_COST: f64 = 2e7;
@@ -80,8 +79,19 @@ impl SparseLdl {
     /// Factorises the matrix with this diagonal. Returns whether the pivots of the first `positive` unknowns are
     /// positive and the others negative; if that is all of them, whether the matrix is positive definite.
     pub fn factorize(&mut self, diagonal: &[f64], positive: usize, threads: Threads) -> bool {
-        let done = self.eliminate(diagonal, LdltRegularization::default(), threads);
-        let mut is_right = done;
+        self.factorize_until(diagonal, positive, threads, &|| false)
+    }
+
+    /// The same, but it returns false soon after `stop` returns true, which it asks every few milliseconds. Solves then
+    /// give meaningless numbers until the next factorisation.
+    pub fn factorize_until(
+        &mut self,
+        diagonal: &[f64],
+        positive: usize,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
+        let mut is_right = self.eliminate(diagonal, |_, pivot| pivot, threads, stop);
         for (unknown, &place) in self.places.iter().enumerate() {
             let pivot = if unknown < positive { 1.0 } else { -1.0 } * self.inverse_pivots[place as usize];
             is_right &= (pivot > 0.0) & (pivot < f64::INFINITY);
@@ -99,38 +109,45 @@ impl SparseLdl {
         replacement: f64,
         threads: Threads,
     ) -> bool {
-        let mut ordered = vec![0; signs.len()];
-        self.places.iter().zip(signs).for_each(|(&place, &sign)| ordered[place as usize] = sign);
-        let regularization = LdltRegularization {
-            dynamic_regularization_signs: Some(&ordered),
-            dynamic_regularization_epsilon: least,
-            dynamic_regularization_delta: replacement,
-        };
-        self.eliminate(diagonal, regularization, threads)
-            && self.inverse_pivots.iter().all(|pivot| pivot.is_normal())
+        self.factorize_regularized_until(diagonal, signs, least, replacement, threads, &|| false)
     }
 
-    fn eliminate(&mut self, diagonal: &[f64], rule: LdltRegularization<'_, f64>, threads: Threads) -> bool {
+    /// The same, with the `stop` of [`SparseLdl::factorize_until`].
+    pub fn factorize_regularized_until(
+        &mut self,
+        diagonal: &[f64],
+        signs: &[i8],
+        least: f64,
+        replacement: f64,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
+        // Only a solve uses this vector otherwise.
+        let mut ordered = std::mem::take(&mut self.ordered);
+        self.places.iter().zip(signs).for_each(|(&place, &sign)| ordered[place as usize] = sign.into());
+        let mend =
+            |j: usize, pivot: f64| if ordered[j] * pivot <= least { ordered[j] * replacement } else { pivot };
+        let is_done = self.eliminate(diagonal, mend, threads, stop);
+        self.ordered = ordered;
+        is_done && self.inverse_pivots.iter().all(|pivot| pivot.is_normal())
+    }
+
+    fn eliminate(
+        &mut self,
+        diagonal: &[f64],
+        mend: impl Fn(usize, f64) -> f64,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
         for (&slot, &entry) in self.diagonal_slots.iter().zip(diagonal) {
             self.matrix.values[slot as usize] = entry;
         }
-        match &mut self.lower {
-            Lower::Simplicial(lower) => {
-                let mend = |j: usize, pivot: f64| match rule
-                    .dynamic_regularization_signs
-                    .map(|signs| f64::from(signs[j]))
-                {
-                    Some(sign) if sign * pivot <= rule.dynamic_regularization_epsilon => {
-                        sign * rule.dynamic_regularization_delta
-                    }
-                    _ => pivot,
-                };
-                lower.factorize(&self.matrix, mend, &mut self.inverse_pivots, &mut self.scratch);
-                true
-            }
+        let (Self { lower, matrix, inverse_pivots, scratch, cost, .. }, stop) = (self, &mut Stop::new(stop));
+        match lower {
+            Lower::Simplicial(lower) => lower.factorize(matrix, mend, inverse_pivots, scratch, stop),
             Lower::Supernodal(lower) => {
-                let par = shared_if(self.cost.factor > THREADED_COST, threads);
-                lower.factorize(&self.matrix, rule, &mut self.inverse_pivots, par)
+                let par = shared_if(cost.factor > THREADED_COST, threads);
+                lower.factorize(matrix, mend, inverse_pivots, par, stop)
             }
         }
     }

@@ -10,13 +10,15 @@ use aladmm_linop::simd::vectorized;
 
 use super::block::{self, Block};
 use super::triangle::{Triangle, zeros};
+use crate::cost::Stop;
 
 /// The most entries below the diagonal of a short column. Its list of places grows as their square.
 const SHORT: usize = 8;
 /// The rows that one pass over a supernode keeps in registers. As many numbers pad the factor's start.
 const LANES: usize = 16;
 /// From this width and this length a supernode is faster as a dense block in a solve.
-const DENSE_SOLVE_FROM: (usize, usize) = (3, 20);
+const DENSE_SOLVE_WIDTH: usize = 3;
+const DENSE_SOLVE_LENGTH: usize = 20;
 /// Stands for any count above [`SHORT`].
 const LONG: usize = SHORT + 1;
 const NONE: u32 = u32::MAX;
@@ -71,6 +73,13 @@ struct Update {
     first: u32,
     width: u32,
     length: u32,
+}
+
+/// How far a factorisation has come in the lists of updates and of products.
+#[derive(Default)]
+struct Next {
+    update: usize,
+    product: usize,
 }
 
 impl Simplicial {
@@ -139,7 +148,7 @@ impl Simplicial {
             let (count, width) = (counts[start] as usize, widths[start] as usize);
             let alike = || counts[start..].iter().take_while(|&&other| other as usize == count).count();
             let end = start + if is_short(start) { alike() } else { width };
-            let is_dense = width >= DENSE_SOLVE_FROM.0 && count >= DENSE_SOLVE_FROM.1;
+            let is_dense = width >= DENSE_SOLVE_WIDTH && count >= DENSE_SOLVE_LENGTH;
             runs.push(Run { columns: std::mem::replace(&mut start, end)..end, count, is_dense });
         }
         let longest = counts.iter().max().map_or(0, |&count| count as usize);
@@ -158,39 +167,44 @@ impl Simplicial {
         })
     }
 
-    /// `mend(row, pivot)` gives the pivot to use.
+    /// `mend(row, pivot)` gives the pivot to use. False if it was stopped.
     pub(super) fn factorize(
         &mut self,
         upper: &Triangle,
         mend: impl Fn(usize, f64) -> f64,
         inverse_pivots: &mut [f64],
         work: &mut [f64],
-    ) {
+        stop: &mut Stop<'_>,
+    ) -> bool {
         self.values.fill(0.0);
         self.entry_places
             .iter()
             .zip(&upper.values)
             .for_each(|(&place, &value)| self.values[place as usize] = value);
         work.fill(0.0);
-        let mut next = (0, 0);
+        let mut next = Next::default();
         for run in 0..self.runs.len() {
             let Run { columns, count, .. } = self.runs[run].clone();
+            if stop.after(columns.len() * count * count) {
+                return false;
+            }
             with_count!(count, |N| self.eliminate::<N>(columns, &mut next, &mend, inverse_pivots, work));
         }
+        true
     }
 
-    /// Finishes these columns, of `N` entries each unless that is `LONG`. `next` are the next update and product.
+    /// Finishes these columns, of `N` entries each unless that is `LONG`.
     #[inline(always)]
     fn eliminate<const N: usize>(
         &mut self,
         columns: Range<usize>,
-        next: &mut (usize, usize),
+        next: &mut Next,
         mend: impl Fn(usize, f64) -> f64,
         inverse_pivots: &mut [f64],
         work: &mut [f64],
     ) {
         for j in columns {
-            let updates = std::mem::replace(&mut next.0, self.update_ends[j] as usize)..next.0;
+            let updates = std::mem::replace(&mut next.update, self.update_ends[j] as usize)..next.update;
             if !updates.is_empty() {
                 self.gather(j, updates, work);
             }
@@ -206,14 +220,14 @@ impl Simplicial {
             for i in 0..N {
                 (given[i], column[i]) = (column[i], column[i] * inverse);
             }
-            let (places, mut count) = (&self.product_places[next.1..][..N * (N + 1) / 2], 0);
+            let (places, mut count) = (&self.product_places[next.product..][..N * (N + 1) / 2], 0);
             for first in 0..N {
                 for second in first..N {
                     values[places[count] as usize] -= given[first] * inverse * given[second];
                     count += 1;
                 }
             }
-            next.1 += count;
+            next.product += count;
         }
     }
 

@@ -3,6 +3,9 @@
 use aladmm_linop::{Indices, Sparse};
 use faer::sparse::SymbolicSparseColMatRef;
 
+/// From this many entries the system may refuse an allocation.
+const LARGE: usize = 1 << 16;
+
 /// Compressed columns with 32-bit indices.
 pub(super) struct Triangle {
     pub(super) starts: Vec<u32>,
@@ -29,10 +32,11 @@ impl Triangle {
     }
 }
 
-/// Zeros, unless the system refuses the memory.
+/// Zeros, unless the system refuses the memory. They are not written, so a page costs time only when it is used.
 pub(super) fn zeros<T: Clone + Default>(length: usize) -> Option<Vec<T>> {
-    let mut values = Vec::new();
-    values.try_reserve_exact(length).ok()?;
-    values.resize(length, T::default());
-    Some(values)
+    // Only a reservation can fail without ending the process.
+    if length >= LARGE {
+        std::hint::black_box(&mut Vec::<T>::new()).try_reserve_exact(length).ok()?;
+    }
+    Some(vec![T::default(); length])
 }
