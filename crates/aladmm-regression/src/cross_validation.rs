@@ -11,7 +11,7 @@ use crate::error::{Error, require};
 use crate::fit::Fit;
 use crate::folds::Folds;
 use crate::grid::{Grid, descending};
-use crate::held_out::HeldOut;
+use crate::held_out::{HeldOut, Score};
 use crate::least_squares::FoldGrams;
 use crate::path::{PathSolver, follow};
 use crate::setup::Setup;
@@ -37,7 +37,7 @@ pub struct CrossValidation {
     /// The grid.
     pub alphas: Vec<f64>,
     /// For each α, the mean over the folds of their weighted mean squared errors, or of their
-    /// [deviances](crate::Family::deviance).
+    /// [deviances](crate::Family::deviance). Under [`Score::Auc`] the error is 1 less the AUC.
     pub mse: Vec<f64>,
     /// For each α, the folds' sample deviation over the root of their number.
     pub se: Vec<f64>,
@@ -94,18 +94,22 @@ pub(crate) fn in_memory(
     rule: Rule,
 ) -> Result<CrossValidation, Error> {
     let Setup { options, shape, limits } = setup;
-    let (folds, threads) = (&folds.split(data, options.family.has_classes())?, options.settings.threads);
+    let (folds, threads) =
+        (&folds.split(data, options.likelihood.family.has_classes())?, options.settings.threads);
     let (rows, summary) = setup.rows(data, data.all_weights(), threads)?;
     let grams = match options.is_least_squares(shape) {
         true => FoldGrams::new(data, &rows, folds, &options.settings, limits)?,
         false => None,
     };
     let mut solver = setup.solver(data, (&rows, summary), (None, grams.as_ref()), threads)?;
-    let (alphas, count) = (grid.values(solver.alpha_max())?, folds.count());
+    let (alphas, count) = (grid.values(&*solver)?, folds.count());
     limits.expect_stages(count * alphas.len() + 1);
     let fill = |fold: usize, threads: Threads, scores: &mut Scores| {
         let [train, test] = folds.weights(fold, data)?;
-        let held_out = HeldOut::new(options.family, data, &test);
+        let held_out = HeldOut::new(&options.likelihood, options.score, data, &test);
+        require(held_out.can_score(), || {
+            format!("fold {} tests on only one class, and so has no AUC; use fewer folds", fold + 1)
+        })?;
         // A fit without features is the same at every α, and may be scored on very many rows.
         let mut of_nothing = None;
         setup.with_solver(
@@ -146,8 +150,9 @@ pub(crate) fn in_chunks(
     rule: Rule,
 ) -> Result<CrossValidation, Error> {
     require(count >= 2, || format!("cross-validation needs at least 2 folds, not {count}"))?;
+    require(setup.options.score == Score::Deviance, || "the score auc needs the rows in memory".into())?;
     let mut solver = setup.chunk_solver(ask, None)?;
-    let alphas = grid.values(solver.alpha_max())?;
+    let alphas = grid.values(&*solver)?;
     setup.limits.expect_stages(count.saturating_mul(alphas.len()).saturating_add(1));
     let fill = |fold: usize, scores: &mut Scores| {
         let (mut places, mut fits) = (Vec::new(), Vec::new());
@@ -161,7 +166,7 @@ pub(crate) fn in_chunks(
                 fits.push(fit)
             },
         )?;
-        let errors = held_out_errors(ask, setup.options.family, fold, &fits)?;
+        let errors = held_out_errors(ask, setup.options.likelihood, fold, &fits)?;
         (0..).zip(fits).for_each(|(k, fit)| scores.note(places[k], errors[k], fit));
         Ok(())
     };

@@ -22,6 +22,14 @@ pub enum Folds {
         /// One seed gives one order, on every machine.
         seed: u64,
     },
+    /// Rows with the same label stay in one fold. The largest groups go first, each to the fold with the fewest rows, as
+    /// in scikit-learn's `GroupKFold`.
+    Grouped {
+        /// How many folds.
+        count: usize,
+        /// One for each row.
+        labels: Vec<usize>,
+    },
 }
 
 /// The folds of one set of rows.
@@ -39,7 +47,7 @@ impl Folds {
     pub(crate) fn split(&self, data: &Data<'_>, stratify: bool) -> Result<Splits<'_>, Error> {
         let rows = data.x.rows();
         let (count, seed) = match *self {
-            Self::Contiguous(count) => (count, None),
+            Self::Contiguous(count) | Self::Grouped { count, .. } => (count, None),
             Self::Shuffled { count, seed } => (count, Some(seed)),
             Self::Given(ref splits) => {
                 require(!splits.is_empty(), || "cross-validation needs at least one fold".into())?;
@@ -50,6 +58,12 @@ impl Folds {
             }
         };
         require(count >= 2, || format!("cross-validation needs at least 2 folds, not {count}"))?;
+        if let Self::Grouped { labels, .. } = self {
+            require(labels.len() == rows, || {
+                format!("the folds have {} labels, but there are {rows} rows", labels.len())
+            })?;
+            return Ok(Splits::Partition { count, fold_of: by_group(labels, count)? });
+        }
         require(count <= rows, || format!("cv has {count} folds, but there are only {rows} rows"))?;
         let mut order: Vec<usize> = (0..rows).collect();
         if let Some(seed) = seed {
@@ -98,6 +112,24 @@ impl Splits<'_> {
         }
         Ok([train, test])
     }
+}
+
+/// The fold of each row.
+fn by_group(labels: &[usize], count: usize) -> Result<Vec<usize>, Error> {
+    let mut order: Vec<usize> = (0..labels.len()).collect();
+    order.sort_by_key(|&row| labels[row]);
+    let mut groups: Vec<&[usize]> = order.chunk_by(|&a, &b| labels[a] == labels[b]).collect();
+    require(count <= groups.len(), || {
+        format!("cv has {count} folds, but there are only {} groups of rows", groups.len())
+    })?;
+    groups.sort_by_key(|group| group.len());
+    let (mut fold_of, mut sizes) = (vec![0; labels.len()], vec![0; count]);
+    for group in groups.into_iter().rev() {
+        let fold = (0..count).min_by_key(|&fold| sizes[fold]).unwrap_or(0);
+        sizes[fold] += group.len();
+        group.iter().for_each(|&row| fold_of[row] = fold);
+    }
+    Ok(fold_of)
 }
 
 /// The rows of each class, with the classes in the order in which they first occur.

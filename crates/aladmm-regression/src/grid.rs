@@ -1,6 +1,10 @@
 //! Which values of α to fit.
 
 use crate::error::{Error, require};
+use crate::path::PathSolver;
+
+/// The grid of ridge starts at this many times the loss's total curvature, which leaves less than a tenth of any direction.
+const RIDGE_START: f64 = 10.0;
 
 /// The weight of the penalty.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +21,9 @@ pub enum Alpha {
 #[non_exhaustive]
 pub enum Grid {
     /// Values in equal ratios, from `alpha_max` down.
+    ///
+    /// Ridge has no `alpha_max`. Its values start where every direction is shrunk to less than a tenth, and end at the
+    /// square of `min_ratio` times that, since it shrinks more slowly than the Lasso.
     Geometric {
         /// How many.
         count: usize,
@@ -47,8 +54,7 @@ impl Alpha {
             return Ok(alpha);
         }
         require(alpha_max.is_finite(), || {
-            "l1_ratio 0 is ridge, which has no alpha_max for a ratio or a grid to start from; give alpha itself, or \
-             a small l1_ratio such as 0.001"
+            "l1_ratio 0 is ridge, which has no alpha_max to take a ratio of; give alpha itself, or a grid"
                 .into()
         })?;
         Self::Value(number * alpha_max).value(alpha_max)
@@ -63,7 +69,8 @@ impl Grid {
         }
     }
 
-    pub(crate) fn values(&self, alpha_max: f64) -> Result<Vec<f64>, Error> {
+    pub(crate) fn values(&self, solver: &dyn PathSolver) -> Result<Vec<f64>, Error> {
+        let alpha_max = solver.alpha_max();
         let values: Result<Vec<f64>, Error> = match *self {
             Self::Values(ref values) => {
                 values.iter().map(|&alpha| Alpha::Value(alpha).value(alpha_max)).collect()
@@ -75,8 +82,12 @@ impl Grid {
                 require(count <= 10_000_000, || {
                     format!("a grid of {count} values is past the limit of 10000000")
                 })?;
+                let (first, min_ratio) = match alpha_max.is_finite() {
+                    true => (alpha_max, min_ratio),
+                    false => (RIDGE_START * solver.total_curvature(), min_ratio * min_ratio),
+                };
                 let ratio = |k: usize| min_ratio.powf(k as f64 / (count - 1).max(1) as f64);
-                (0..count).map(|k| Alpha::Ratio(ratio(k)).value(alpha_max)).collect()
+                (0..count).map(|k| Alpha::Ratio(ratio(k)).value(first)).collect()
             }
         };
         let values = values?;

@@ -68,6 +68,7 @@ pub use family::Family;
 pub use fit::Fit;
 pub use folds::Folds;
 pub use grid::{Alpha, Grid};
+pub use held_out::{Score, area_under_curve};
 pub use model::Lasso;
 
 // The lower crates whose types appear here, so that this one is the only dependency needed.

@@ -15,6 +15,8 @@ use crate::family::Family;
 use crate::fit::Fit;
 use crate::folds::Folds;
 use crate::grid::{Alpha, Grid};
+use crate::held_out::Score;
+use crate::loss::Robust;
 use crate::options::Options;
 use crate::path::{PathSolver, follow};
 use crate::penalty::Shape;
@@ -44,7 +46,28 @@ impl<'a> Lasso<'a> {
 
     /// Sets the kind of target, and so the loss.
     pub fn family(self, family: Family) -> Self {
-        self.with(|options| options.family = family)
+        self.with(|options| options.likelihood.family = family)
+    }
+
+    /// Sets the power of the [Tweedie](Family::Tweedie) family, whose variance is the mean to this power. It lies between
+    /// 1, which is the Poisson family, and 2, which is the gamma family. The default is 1.5.
+    pub fn power(self, power: f64) -> Self {
+        self.with(|options| options.likelihood.tweedie.power = power)
+    }
+
+    /// Sets the share of the targets that the [quantile](Family::Quantile) family fits to lie below. The default is 0.5.
+    pub fn quantile(self, quantile: f64) -> Self {
+        self.with(|options| options.likelihood.pinball = Robust::Pinball { quantile })
+    }
+
+    /// Sets the error, in the target's units, beyond which [Huber's](Family::Huber) loss is linear. The default is 1.
+    pub fn delta(self, delta: f64) -> Self {
+        self.with(|options| options.likelihood.huber = Robust::Huber { delta })
+    }
+
+    /// Sets what cross-validation optimises.
+    pub fn score(self, score: Score) -> Self {
+        self.with(|options| options.score = score)
     }
 
     /// Sets ρ, the share of the ℓ1 penalty: 1 is the Lasso, 0 is ridge, and between them is the elastic net.
@@ -103,6 +126,11 @@ impl<'a> Lasso<'a> {
     /// The least α at which every penalised coefficient is zero. For ridge it is infinite.
     pub fn alpha_max(&self, data: &Data<'_>) -> Result<f64, Error> {
         self.with_solver(data, |_| &mut [], |_, solver| Ok(solver.alpha_max()))
+    }
+
+    /// [`Family::deviance`] with this model's family and its parameter.
+    pub fn deviance(&self, y: &[f64], predictors: &[f64], weights: Option<&[f64]>) -> Result<f64, Error> {
+        self.options.likelihood.deviance(y, predictors, weights)
     }
 
     /// Fits at one α.
@@ -166,7 +194,7 @@ impl<'a> Lasso<'a> {
     }
 
     /// Fits rows that lie in chunks of `cols` columns, perhaps on other machines, to the same gap as [`Lasso::fit`].
-    /// It takes one target, of any family but the multinomial.
+    /// It takes one target, of any family but the multinomial, quantile and Huber ones.
     ///
     /// For each round, `sum` has every chunk [answer](Request::answer) the request, and returns the answers added
     /// up entry by entry. An error from it ends the fit.
@@ -278,7 +306,7 @@ fn path(
     grid: &Grid,
     lane: [usize; 2],
 ) -> Result<Vec<Option<Fit>>, Error> {
-    let alphas = grid.values(solver.alpha_max())?;
+    let alphas = grid.values(solver)?;
     start(setup, solver, alphas.iter().copied().fold(0.0, f64::max))?;
     let mut fits = vec![None; alphas.len()];
     follow(solver, &alphas, lane, setup.limits, &mut |index, fit, _| fits[index] = Some(fit))?;

@@ -7,13 +7,15 @@ use aladmm_solver::Settings;
 use crate::data::Data;
 use crate::design::{Centring, Summary};
 use crate::error::{Error, require};
-use crate::family::Family;
+use crate::family::{Family, Likelihood};
+use crate::held_out::Score;
 use crate::newton::Problem;
 use crate::penalty::{ElasticNet, Groups, Penalty, Separable, Shape};
 
 #[derive(Clone)]
 pub(crate) struct Options {
-    pub(crate) family: Family,
+    pub(crate) likelihood: Likelihood,
+    pub(crate) score: Score,
     pub(crate) l1_ratio: f64,
     pub(crate) positive: bool,
     pub(crate) centring: Centring,
@@ -27,7 +29,8 @@ pub(crate) struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            family: Family::Gaussian,
+            likelihood: Likelihood::default(),
+            score: Score::default(),
             l1_ratio: 1.0,
             positive: false,
             centring: Centring { intercept: true, standardize: false },
@@ -44,6 +47,10 @@ impl Options {
     /// Checks those that do not depend on the data.
     pub(crate) fn validate(&self) -> Result<(), Error> {
         self.settings.validate()?;
+        self.likelihood.validate()?;
+        require(self.score != Score::Auc || self.likelihood.family == Family::Binomial, || {
+            format!("the score auc needs the binomial family, not {}", self.likelihood.family)
+        })?;
         require((0.0..=1.0).contains(&self.l1_ratio), || {
             format!("l1_ratio must lie between 0 and 1, not {}", self.l1_ratio)
         })?;
@@ -58,9 +65,9 @@ impl Options {
 
     /// The shape of the coefficients, if the options and the target suit it.
     pub(crate) fn shape(&self, data: &Data<'_>) -> Result<Shape, Error> {
-        let (loss, rows, targets) = (self.family.loss(), data.x.rows(), data.targets);
+        let (loss, rows, targets) = (self.likelihood.loss(), data.x.rows(), data.targets);
         require(targets == 1 || loss.is_quadratic(), || {
-            format!("several targets need the gaussian family, not {}", self.family)
+            format!("several targets need the gaussian family, not {}", self.likelihood.family)
         })?;
         loss.check(data.y)?;
         let last = if loss.is_coupled() { data.y.iter().copied().fold(0.0, f64::max) } else { 0.0 };
@@ -121,7 +128,7 @@ impl Options {
 
     /// Whether it is the squared loss under an elastic net, which has a solver of its own.
     pub(crate) fn is_least_squares(&self, shape: Shape) -> bool {
-        self.family == Family::Gaussian && !self.has_blocks(shape) && self.bounds.is_none()
+        self.likelihood.family == Family::Gaussian && !self.has_blocks(shape) && self.bounds.is_none()
     }
 
     pub(crate) fn elastic_net(&self, summary: &mut Summary) -> ElasticNet<'_> {
@@ -138,17 +145,19 @@ impl Options {
     pub(crate) fn problem(&self, shape: Shape, mut summary: Summary) -> Problem<'_> {
         let (mut net, norms) = (self.elastic_net(&mut summary), Rc::new(summary.norms));
         net.bounds = self.bounds.as_ref().map_or([&[][..]; 2], |[lower, upper]| [lower, upper]);
+        let trace = if self.l1_ratio == 0.0 { net.trace(&norms) } else { 0.0 };
         let penalty: Box<dyn Penalty> = match self.has_blocks(shape) {
             true => Box::new(Groups::new(net, shape, norms.clone(), self.groups.as_deref())),
             false => Box::new(Separable { net, shape, norms: norms.clone() }),
         };
         Problem {
-            family: self.family,
+            likelihood: self.likelihood,
             penalty,
             l1_ratio: self.l1_ratio,
             shape,
             norms,
             totals: summary.totals,
+            trace,
         }
     }
 
@@ -162,7 +171,7 @@ impl Options {
         let place =
             fold.map_or("the target has".into(), |fold| format!("the rows that fold {} fits have", fold + 1));
         let link = self
-            .family
+            .likelihood
             .loss()
             .link(mean, output)
             .map_err(|lack| Error::Invalid(format!("{place} {lack}")))?;

@@ -18,6 +18,9 @@ pub(crate) const LEAST_STAGE: f64 = 1e-12;
 pub(crate) trait PathSolver {
     fn alpha_max(&self) -> f64;
 
+    /// The trace of the loss's Hessian in the penalised coefficients, each over its ℓ2 weight at α = 1.
+    fn total_curvature(&self) -> f64;
+
     /// Moves to these coefficients, unless they are worse at `alpha` than the current ones.
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error>;
 

@@ -115,6 +115,10 @@ impl<S: PathSolver> PathSolver for Restored<'_, S> {
         self.solver.alpha_max()
     }
 
+    fn total_curvature(&self) -> f64 {
+        self.solver.total_curvature()
+    }
+
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
         self.solver.start_from(terms, alpha)
     }

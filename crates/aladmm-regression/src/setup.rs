@@ -49,7 +49,7 @@ impl<'a> Setup<'a> {
     /// How many solvers take the `count` values of α of a path in turn, each on one thread. Sweeps cannot be shared,
     /// and they are most of the work unless the Gram matrices of dense columns are renewed, which each lane would repeat.
     pub(crate) fn lanes(&self, data: &Data<'_>, count: usize) -> usize {
-        let is_swept = self.options.family.loss().is_quadratic() || !data.x.is_dense();
+        let is_swept = self.options.likelihood.loss().is_quadratic() || !data.x.is_dense();
         let is_split = is_swept && self.is_long(count) && data.x.entry_count().max(data.x.rows()) <= SMALL;
         if is_split { self.options.settings.threads.count().min(2) } else { 1 }
     }
@@ -65,7 +65,7 @@ impl<'a> Setup<'a> {
     ) -> Result<T, Error> {
         let (Self { options, shape, limits }, (rows, mut summary)) =
             (self, self.rows(data, weights, threads)?);
-        let (loss, settings) = (options.family.loss(), options.settings.with_threads(threads));
+        let (loss, settings) = (options.likelihood.loss(), options.settings.with_threads(threads));
         let reduce = || Reduced::new(data, &rows, &summary, settings, limits);
         let Some(reduced) = &(loss.is_quadratic() && self.is_long(count)).then(reduce).flatten() else {
             return task(&rows, &mut *self.solver(data, (&rows, summary), fold, threads)?);
@@ -89,6 +89,9 @@ impl<'a> Setup<'a> {
         let Self { options, shape, limits } = self;
         let (settings, is_auto) =
             (options.settings.with_threads(threads), options.settings.method == Method::Auto);
+        require(options.likelihood.robust().is_none(), || {
+            format!("the {} family has no solver", options.likelihood.family)
+        })?;
         if options.is_least_squares(shape) {
             let gram = grams.and_then(|grams| grams.lend(fold, rows, &mut summary));
             let penalty = options.elastic_net(&mut summary);
@@ -96,7 +99,7 @@ impl<'a> Setup<'a> {
             let solver = LeastSquares::new(point, settings, limits)?;
             return Ok(if is_auto { Box::new(solver) } else { Box::new(least_squares::Named(solver, rows)) });
         }
-        let observed = Observed { loss: options.family.loss(), y: data.y, offsets: data.offsets, shape };
+        let observed = Observed { loss: options.likelihood.loss(), y: data.y, offsets: data.offsets, shape };
         let intercepts = (0..shape.outputs())
             .map(|output| options.first_intercept(means(&observed, &rows.weights, output), output, fold));
         let intercepts = Some(intercepts.collect::<Result<_, _>>()?).filter(|_| options.centring.intercept);
@@ -119,11 +122,11 @@ impl<'a> Setup<'a> {
         require(settings.method == Method::Auto, || {
             format!("method {} needs the rows in memory; chunks take auto", settings.method)
         })?;
-        require(!options.family.loss().is_coupled(), || {
-            format!("the {} family needs the rows in memory", options.family)
+        require(!options.likelihood.loss().is_coupled() && options.likelihood.robust().is_none(), || {
+            format!("the {} family needs the rows in memory", options.likelihood.family)
         })?;
         let (chunks, mut summary) =
-            Chunks::prepare(shape.cols, ask, (options.family, fold), options.centring)?;
+            Chunks::prepare(shape.cols, ask, (options.likelihood, fold), options.centring)?;
         options.suit(shape)?;
         if options.is_least_squares(shape) {
             let penalty = options.elastic_net(&mut summary);

@@ -132,7 +132,7 @@ impl Source for ChunkedLoss<'_> {
 
     fn gradient(&mut self, slots: &[usize]) -> Vec<f64> {
         let is_cheap = self.costs(Some(slots)).gram <= self.costs(None).read;
-        let is_wanted = is_cheap && !self.chunks.family.loss().is_quadratic();
+        let is_wanted = is_cheap && !self.chunks.likelihood.loss().is_quadratic();
         (self.columns, self.ahead) = (if is_wanted { slots.to_vec() } else { Vec::new() }, Vec::new());
         slots.iter().map(|&j| self.gradient[j] - self.borders[j] * self.intercept_change(0.0)).collect()
     }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::data::Data;
 use crate::design::{Moments, Rows, Term, subtract_outer};
 use crate::error::{Error, require};
-use crate::family::Family;
-use crate::held_out::HeldOut;
+use crate::family::Likelihood;
+use crate::held_out::{HeldOut, Score};
 use crate::newton::{Local, Observed, Source};
 use crate::penalty::Shape;
 
@@ -21,8 +21,8 @@ pub struct Request {
     /// What to take off each column, and last off the target.
     pub(super) centres: Vec<f64>,
     pub(super) sums: Sums,
-    #[serde(default)]
-    pub(super) family: Family,
+    #[serde(flatten)]
+    pub(super) likelihood: Likelihood,
     #[serde(default)]
     pub(super) part: Part,
 }
@@ -123,7 +123,7 @@ impl Request {
         })?;
         let has_one_output =
             chunk.targets == 1 && chunk.offsets.is_none_or(|offsets| offsets.len() == chunk.y.len());
-        require(has_one_output && !self.family.loss().is_coupled(), || {
+        require(has_one_output && !self.likelihood.loss().is_coupled(), || {
             "a chunk takes one target, with one offset for each row".into()
         })?;
         if chunk.y.is_empty() || cols == 0 {
@@ -131,7 +131,7 @@ impl Request {
         }
         let rows = self.centred(chunk, self.weights(chunk)?, threads);
         match &self.sums {
-            Sums::Moments => self.family.loss().check(chunk.y).and_then(|()| moments(&rows, chunk)),
+            Sums::Moments => self.likelihood.loss().check(chunk.y).and_then(|()| moments(&rows, chunk)),
             Sums::Residual(terms) | Sums::Image(terms) => {
                 let (mut residual, mut sums) = (rows.target.clone(), vec![0.0; self.length()]);
                 if let Sums::Image(_) = self.sums {
@@ -153,8 +153,10 @@ impl Request {
                 Ok([sums, hessian(&local, &rows, columns, 0)].concat())
             }
             Sums::Deviances(points) => {
-                let (held_out, weight) =
-                    (HeldOut::new(self.family, chunk, &rows.weights), sum(&rows.weights));
+                let (held_out, weight) = (
+                    HeldOut::new(&self.likelihood, Score::Deviance, chunk, &rows.weights),
+                    sum(&rows.weights),
+                );
                 let share = |point: &Point| {
                     if weight > 0.0 {
                         weight * held_out.of_terms(&rows, &point.terms, &[point.intercept])
@@ -179,13 +181,13 @@ impl Request {
 
     /// The chunk at `metric`, with the curvature there as that of its model.
     fn model_at<'a>(
-        &self,
+        &'a self,
         rows: &'a Rows<'a>,
         chunk: &'a Data<'_>,
         metric: &Point,
     ) -> Result<Local<'a>, Error> {
         let shape = Shape { cols: chunk.x.cols(), classes: 1, targets: 1 };
-        let observed = Observed { loss: self.family.loss(), y: chunk.y, offsets: chunk.offsets, shape };
+        let observed = Observed { loss: self.likelihood.loss(), y: chunk.y, offsets: chunk.offsets, shape };
         let mut local = Local::new(rows, observed, Some(vec![metric.intercept]));
         local.move_to(&metric.terms, &[metric.intercept])?;
         local.reweigh();

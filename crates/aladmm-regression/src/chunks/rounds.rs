@@ -3,7 +3,7 @@
 use super::request::{Part, Point, Request, Sums, TOTALS};
 use crate::design::{Centring, Costs, Moments, Summary, Totals, check_rows};
 use crate::error::{Error, require};
-use crate::family::Family;
+use crate::family::Likelihood;
 use crate::fit::Fit;
 
 /// Returns the sum of all chunks' answers to a request.
@@ -11,7 +11,7 @@ pub(crate) type Ask<'a> = &'a dyn Fn(&Request) -> Result<Vec<f64>, Error>;
 
 pub(crate) struct Chunks<'a> {
     ask: Ask<'a>,
-    pub(super) family: Family,
+    pub(super) likelihood: Likelihood,
     part: Part,
     pub(super) centres: Vec<f64>,
     /// The means less the centres, the target's last. It is empty without an intercept.
@@ -26,13 +26,13 @@ impl<'a> Chunks<'a> {
     pub(crate) fn prepare(
         cols: usize,
         ask: Ask<'a>,
-        (family, fold): (Family, Option<usize>),
+        (likelihood, fold): (Likelihood, Option<usize>),
         form: Centring,
     ) -> Result<(Self, Summary), Error> {
         check_rows(1, cols, 1)?;
         let (part, centres) = (fold.map_or(Part::All, Part::Fitted), vec![0.0; cols + 1]);
         let mut this =
-            Self { ask, family, part, centres, offset: Vec::new(), total_weight: 1.0, means: [0.0; 2] };
+            Self { ask, likelihood, part, centres, offset: Vec::new(), total_weight: 1.0, means: [0.0; 2] };
         let mut sums = this.means_of(Sums::Moments)?;
         let (rows, live_rows) = (sums[0] as usize, sums[1] as usize);
         require(live_rows > 0 || fold.is_none(), || {
@@ -61,7 +61,8 @@ impl<'a> Chunks<'a> {
 
     /// The sums, divided by the total weight.
     pub(super) fn means_of(&self, sums: Sums) -> Result<Vec<f64>, Error> {
-        let request = Request { centres: self.centres.clone(), sums, family: self.family, part: self.part };
+        let request =
+            Request { centres: self.centres.clone(), sums, likelihood: self.likelihood, part: self.part };
         let mut answer = (self.ask)(&request)?;
         require(answer.len() == request.length(), || {
             format!("the chunks' sum has {} entries, but each answer has {}", answer.len(), request.length())
@@ -84,14 +85,14 @@ impl<'a> Chunks<'a> {
 /// The deviance of each fit on the rows that `fold` holds out.
 pub(crate) fn held_out_errors(
     ask: Ask<'_>,
-    family: Family,
+    likelihood: Likelihood,
     fold: usize,
     fits: &[Fit],
 ) -> Result<Vec<f64>, Error> {
     let centres = vec![0.0; fits.first().map_or(0, |fit| fit.features) + 1];
     let chunks = Chunks {
         ask,
-        family,
+        likelihood,
         part: Part::HeldOut(fold),
         centres,
         offset: Vec::new(),

@@ -19,6 +19,10 @@ impl PathSolver for Named<'_> {
         self.0.alpha_max()
     }
 
+    fn total_curvature(&self) -> f64 {
+        self.0.total_curvature()
+    }
+
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
         self.0.start_from(terms, alpha)
     }

@@ -100,6 +100,10 @@ impl PathSolver for LeastSquares<'_> {
         self.alpha_max
     }
 
+    fn total_curvature(&self) -> f64 {
+        self.point.penalty().trace(&self.point.set.pool.norms)
+    }
+
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
         self.point.set_alpha(alpha);
         let (old_terms, old_objective) = (self.point.set.terms(), self.point.objective());

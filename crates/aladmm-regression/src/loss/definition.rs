@@ -27,12 +27,14 @@ pub(crate) trait Loss: Sync {
     /// The η whose fitted mean is `mean`, or why a fit of output number `output` has no finite intercept.
     fn link(&self, mean: f64, output: usize) -> Result<f64, String>;
 
-    /// Replaces η by the fitted means.
-    fn means(&self, predictors: &mut [f64], rows: usize);
+    /// Replaces η by the fitted means. This and the origin are those of the log link, unless a loss has another.
+    fn means(&self, predictors: &mut [f64], _rows: usize) {
+        predictors.iter_mut().for_each(|value| *value = value.exp());
+    }
 
     /// What [`Loss::evaluate`] wants taken off η first, so that a close fit keeps its digits.
-    fn origin(&self, _y: f64) -> f64 {
-        0.0
+    fn origin(&self, y: f64) -> f64 {
+        if y > 0.0 { y.ln() } else { 0.0 }
     }
 
     /// The weighted sum of the loss at η less its origin, and its derivatives.
@@ -54,6 +56,17 @@ pub(crate) trait Loss: Sync {
     fn is_coupled(&self) -> bool {
         false
     }
+}
+
+/// [`Loss::check`] for a `rule` that each entry must meet.
+pub(super) fn check_each(
+    y: &[f64],
+    meets: impl Fn(f64) -> bool,
+    rule: &str,
+    advice: &str,
+) -> Result<(), Error> {
+    let Some(row) = y.iter().position(|y| !meets(*y)) else { return Ok(()) };
+    Err(Error::Invalid(format!("{rule}, but row {row} has {}{advice}", y[row])))
 }
 
 /// [`Loss::evaluate`] for a `rule` from y and η to the loss, the residual and the curvature. It must be marked

@@ -46,6 +46,13 @@ pub(super) fn ln_1p(x: f64) -> f64 {
     base + ratio * series
 }
 
+/// ln x for a normal x above zero, from its exponent and its significand.
+#[inline(always)]
+pub(super) fn ln(x: f64) -> f64 {
+    let significand = f64::from_bits(x.to_bits() & ((1 << 52) - 1) | 1f64.to_bits());
+    f64::from((x.to_bits() >> 52) as i32 - 1023) * LN_2 + ln_1p(significand - 1.0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -59,6 +66,7 @@ mod tests {
                 assert!(is_near(exp, x.exp()) && is_near(exp_m1, x.exp_m1()), "{x}");
             }
             assert!(size > 1.0 || is_near(ln_1p(size), size.ln_1p()), "{size}");
+            assert!((ln(size) - size.ln()).abs() <= 4.0 * f64::EPSILON * (1.0 + size.ln().abs()), "{size}");
         }
     }
 }

@@ -3,7 +3,7 @@
 use aladmm_linop::simd::{larger, vectorized};
 use aladmm_linop::vector::axpy;
 
-use super::definition::{Derivatives, Loss, relative_entropy};
+use super::definition::{Derivatives, Loss, check_each, relative_entropy};
 use super::elementary::exp_and_exp_m1;
 use crate::error::Error;
 
@@ -31,11 +31,8 @@ fn exponentials(predictors: &[f64], rows: usize, out: &mut [f64]) -> (Vec<f64>, 
 
 impl Loss for Multinomial {
     fn check(&self, y: &[f64]) -> Result<(), Error> {
-        let Some(row) = y.iter().position(|y| *y < 0.0 || y.fract() != 0.0) else { return Ok(()) };
-        Err(Error::Invalid(format!(
-            "a multinomial target is a class 0, 1, 2 and so on, but row {row} has {}",
-            y[row]
-        )))
+        let rule = "a multinomial target is a class 0, 1, 2 and so on";
+        check_each(y, |y| y >= 0.0 && y.fract() == 0.0, rule, "")
     }
 
     fn link(&self, share: f64, class: usize) -> Result<f64, String> {
@@ -50,6 +47,10 @@ impl Loss for Multinomial {
         let inputs = predictors.to_vec();
         let (_, totals) = exponentials(&inputs, rows, predictors);
         predictors.iter_mut().zip(totals.iter().cycle()).for_each(|(value, total)| *value /= total);
+    }
+
+    fn origin(&self, _: f64) -> f64 {
+        0.0
     }
 
     fn evaluate(&self, y: &[f64], weights: &[f64], predictors: &[f64], out: &mut Derivatives) -> f64 {

@@ -1,6 +1,6 @@
 //! exp η − yη + y log y − y, for counts and rates.
 
-use super::definition::{Derivatives, Loss, by_entries, relative_entropy};
+use super::definition::{Derivatives, Loss, by_entries, check_each, relative_entropy};
 use super::elementary::exp_and_exp_m1;
 use crate::error::Error;
 
@@ -8,8 +8,7 @@ pub(crate) struct Poisson;
 
 impl Loss for Poisson {
     fn check(&self, y: &[f64]) -> Result<(), Error> {
-        let Some(row) = y.iter().position(|y| *y < 0.0) else { return Ok(()) };
-        Err(Error::Invalid(format!("a Poisson target must not be negative, but row {row} has {}", y[row])))
+        check_each(y, |y| y >= 0.0, "a Poisson target must not be negative", "")
     }
 
     fn link(&self, mean: f64, _: usize) -> Result<f64, String> {
@@ -18,14 +17,6 @@ impl Loss for Poisson {
         } else {
             Err("no count above zero, and a Poisson fit needs one".into())
         }
-    }
-
-    fn means(&self, predictors: &mut [f64], _: usize) {
-        predictors.iter_mut().for_each(|value| *value = value.exp());
-    }
-
-    fn origin(&self, y: f64) -> f64 {
-        if y > 0.0 { y.ln() } else { 0.0 }
     }
 
     fn evaluate(&self, y: &[f64], weights: &[f64], predictors: &[f64], out: &mut Derivatives) -> f64 {

@@ -11,7 +11,7 @@ use super::outside::Outside;
 use super::source::Source;
 use crate::design::{Term, Totals};
 use crate::error::Error;
-use crate::family::Family;
+use crate::family::Likelihood;
 use crate::fit::Fit;
 use crate::penalty::{Penalty, Shape, Strength};
 use crate::rounding::Rounding;
@@ -29,13 +29,14 @@ const SEPARATED: f64 = 1e-8;
 
 /// Everything but the rows.
 pub(crate) struct Problem<'a> {
-    pub(crate) family: Family,
+    pub(crate) likelihood: Likelihood,
     pub(crate) penalty: Box<dyn Penalty + 'a>,
     pub(crate) l1_ratio: f64,
     pub(crate) shape: Shape,
     /// The length of each column.
     pub(crate) norms: Rc<Vec<f64>>,
     pub(crate) totals: Totals,
+    pub(crate) trace: f64,
 }
 
 pub(super) struct Iterate<'a, S> {
@@ -43,10 +44,11 @@ pub(super) struct Iterate<'a, S> {
     pub(super) members: Members,
     pub(super) outside: Outside<'a>,
     pub(super) metric: Metric<'a>,
-    family: Family,
+    likelihood: Likelihood,
     pub(super) l1_ratio: f64,
     pub(super) norms: Rc<Vec<f64>>,
     pub(super) totals: Totals,
+    pub(super) trace: f64,
     /// The loss here, and at the start.
     pub(super) loss: f64,
     pub(super) first_loss: f64,
@@ -63,22 +65,23 @@ impl<'a, S: Source> Iterate<'a, S> {
         settings: Settings,
         limits: &'a Limits<'a>,
     ) -> Result<Self, Error> {
-        let Problem { family, penalty, l1_ratio, shape, norms, totals } = problem;
+        let Problem { likelihood, penalty, l1_ratio, shape, norms, totals, trace } = problem;
         let (mut members, mut outside) = (Members::new(shape), Outside::new(penalty, shape));
         outside.admit(&mut members, outside.penalty.permanent());
         let earlier_intercepts = source.centred_intercepts();
         let loss = source.move_to(&members.nonzeros(), &earlier_intercepts)?;
         source.reweigh();
-        let metric = Metric::new(settings, limits, totals, family.loss().is_quadratic());
+        let metric = Metric::new(settings, limits, totals, likelihood.loss().is_quadratic());
         Ok(Self {
             source,
             members,
             outside,
             metric,
-            family,
+            likelihood,
             l1_ratio,
             norms,
             totals,
+            trace,
             loss,
             first_loss: loss,
             alpha: f64::INFINITY,
@@ -87,7 +90,7 @@ impl<'a, S: Source> Iterate<'a, S> {
     }
 
     pub(super) fn is_quadratic(&self) -> bool {
-        self.family.loss().is_quadratic()
+        self.likelihood.loss().is_quadratic()
     }
 
     /// At an infinite α only the unpenalised part is in the working set, and nothing is looked at outside it.
@@ -186,7 +189,7 @@ impl<'a, S: Source> Iterate<'a, S> {
             block.penalty.confine(&mut far);
             far == before
         };
-        self.family.has_classes()
+        self.likelihood.family.has_classes()
             && self.loss <= tol.max(SEPARATED) * self.first_loss
             && self.objective() == self.loss
             && self.members.blocks.iter().all(has_room)

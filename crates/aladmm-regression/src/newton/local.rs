@@ -418,12 +418,20 @@ impl Source for Local<'_> {
     }
 
     fn separates(&self) -> bool {
-        let weights = self.rows.weights.iter().cycle();
-        self.derivatives
-            .residual
-            .iter()
-            .zip(weights)
-            .all(|(residual, weight)| residual.abs() <= 0.49 * weight)
+        let (Observed { loss, y, offsets, .. }, weights) = (self.observed, &self.rows.weights);
+        let is_right = |at: &Derivatives| {
+            let mut rows = at.residual.iter().zip(weights.iter().zip(y).cycle());
+            rows.all(|(miss, (weight, y))| {
+                miss.abs() <= 0.49 * weight && (y.fract() == 0.0 || *weight == 0.0)
+            })
+        };
+        let without_offsets = |offsets: &[f64]| {
+            let (mut own, mut at) = (self.point.predictors.clone(), Derivatives::zeros(offsets.len()));
+            axpy(-1.0, offsets, &mut own);
+            loss.evaluate(y, weights, &own, &mut at);
+            is_right(&at)
+        };
+        is_right(&self.derivatives) && offsets.is_none_or(without_offsets)
     }
 
     fn total_curvature(&self) -> f64 {

@@ -108,6 +108,10 @@ impl PathSolver for Named<'_> {
         self.own.alpha_max()
     }
 
+    fn total_curvature(&self) -> f64 {
+        self.own.total_curvature()
+    }
+
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
         self.own.start_from(terms, alpha)
     }

@@ -124,6 +124,10 @@ impl<S: Source> PathSolver for Newton<'_, S> {
         self.alpha_max
     }
 
+    fn total_curvature(&self) -> f64 {
+        self.point.trace * self.point.source.total_curvature() / self.point.members.shape.classes as f64
+    }
+
     fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
         self.point.alpha = alpha;
         let is_unbounded = self.null.as_ref().is_some_and(|null| null.status == Status::Unbounded);

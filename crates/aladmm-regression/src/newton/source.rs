@@ -88,7 +88,8 @@ pub(crate) trait Source {
         None
     }
 
-    /// Whether every row has its own class as more likely than not.
+    /// Whether every row has its own class as more likely than not, also without its offsets. The coefficients and
+    /// intercepts are then a direction in which the loss falls for ever.
     fn separates(&self) -> bool;
 
     /// The sum of the model's curvature over the rows.

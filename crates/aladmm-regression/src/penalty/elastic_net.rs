@@ -66,6 +66,12 @@ impl<'a> ElasticNet<'a> {
         times(self.l2, self.factor(j) * self.spread(j))
     }
 
+    /// The sum of the penalised columns' squared lengths, each over its ℓ2 weight at α = 1.
+    pub(crate) fn trace(&self, norms: &[f64]) -> f64 {
+        let penalised = (0..norms.len()).filter(|&j| self.factor(j) > 0.0);
+        penalised.map(|j| norms[j] / self.factor(j) * (norms[j] / self.spread(j))).sum()
+    }
+
     pub(super) fn is_bounded(&self) -> bool {
         self.positive || !self.bounds[0].is_empty()
     }

@@ -4,8 +4,8 @@ use std::cell::Cell;
 
 use aladmm_linop::{Sparse, Threads};
 use aladmm_regression::Alpha::{Ratio, Value};
-use aladmm_regression::Family::{Binomial, Gaussian, Multinomial, Poisson};
-use aladmm_regression::{Data, Error, Family, Folds, Grid, Lasso, Request, Rule};
+use aladmm_regression::Family::{Binomial, Gamma, Gaussian, Multinomial, Poisson, Tweedie};
+use aladmm_regression::{Data, Error, Family, Folds, Grid, Lasso, Request, Rule, Score};
 use aladmm_solver::{Method, Settings, Status};
 
 use crate::general::{General, TOL};
@@ -155,7 +155,7 @@ fn folds_match_separate_fits() {
             let deviance = 2.0 * test.loss(&fit.coef(), fit.intercepts()).0 / targets;
             let mut predictors = fit.predict(&test.case.storages()[0], Threads::ONE).unwrap();
             predictors.iter_mut().zip(&test.offsets).for_each(|(value, offset)| *value += offset);
-            let public = model.family.deviance(&test.y, &predictors, Some(&test.case.weights)).unwrap();
+            let public = model.model().deviance(&test.y, &predictors, Some(&test.case.weights)).unwrap();
             assert_near(&[errors[1], public], &[deviance; 2], 2e-3 * deviance);
         }
         model.assert_solved(&found.fit, model.fit(0, Value(found.fit.alpha)).objective);
@@ -279,6 +279,21 @@ fn separable_classes_are_solved_with_a_penalty_and_unbounded_without() {
     }
 }
 
+#[test]
+fn offsets_that_classify_every_row_leave_an_optimum() {
+    for (size, rows) in [(5.0, 60), (30.0, 60), (30.0, 6000)] {
+        let mut model = General::new(Case::random(rows, 4, 2), Binomial, 1);
+        model.y = (0..rows).map(|i| f64::from(i % 9 == 0)).collect();
+        model.offsets = model.y.iter().map(|y| size * (2.0 * y - 1.0) + size * y).collect();
+        for alpha in [Ratio(0.1), Value(0.0)] {
+            let fit = model.fit(0, alpha);
+            model.assert_solved(&fit, model.improved(&fit, 20));
+        }
+        model.case.columns[0].clone_from(&model.y);
+        assert_eq!(model.fit(0, Value(0.0)).status, Status::Unbounded);
+    }
+}
+
 /// The coefficient has no finite optimum, but the objective has a least value that is not zero.
 #[test]
 fn a_level_with_one_class_or_no_counts_is_solved() {
@@ -354,10 +369,14 @@ fn what_does_not_suit_is_refused_by_name() {
         (Multinomial, [0.5; 6], "row 0 has 0.5"),
         (Poisson, [-1.0; 6], "negative"),
         (Poisson, [0.0; 6], "no count above zero"),
+        (Gamma, classes, "use tweedie"),
+        (Tweedie, [0.0; 6], "no amount above zero"),
     ] {
         refused(fit(of(family), Data::new(x, &y)), words);
     }
     for (model, words) in [
+        (of(Tweedie).power(2.5), "power must lie between 1 and 2"),
+        (of(Poisson).score(Score::Auc), "needs the binomial"),
         (of(Gaussian).groups(vec![0; 2]), "groups has 2 entries"),
         (of(Gaussian).groups(vec![0; 3]).bounds(vec![1.0], vec![2.0]), "must allow 0"),
         (of(Gaussian).bounds(vec![], vec![1.0]), "lower has 0 entries"),

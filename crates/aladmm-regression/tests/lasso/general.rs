@@ -9,6 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::reference::Case;
 
 pub(crate) const TOL: f64 = 1e-9;
+const POWER: f64 = 1.7;
 
 #[derive(Clone, Debug)]
 pub(crate) struct General {
@@ -32,6 +33,14 @@ impl General {
             match family {
                 Family::Gaussian => signal * (1.0 - (at / rows) as f64 * 0.7),
                 Family::Poisson => (0.5 * signal).exp().floor() + f64::from(row == 0),
+                Family::Gamma => (0.5 * signal).exp(),
+                Family::Tweedie => {
+                    if row == 0 || signal > 0.0 {
+                        (0.5 * signal).exp()
+                    } else {
+                        0.0
+                    }
+                }
                 _ if row < outputs.max(2) => row as f64,
                 Family::Binomial => f64::from(signal > 0.0),
                 _ => (0.5 * (signal + outputs as f64)).floor().clamp(0.0, outputs as f64 - 1.0),
@@ -65,7 +74,15 @@ impl General {
             (Family::Gaussian, 3),
         ];
         let (family, outputs) = kinds[seed as usize % 5];
-        let mut this = Self::new(case, family, outputs);
+        let by_turns = [Family::Poisson, Family::Gamma, Family::Tweedie][seed as usize / 20 % 3];
+        let mut this = Self::new(case, if family == Family::Poisson { by_turns } else { family }, outputs);
+        if family == Family::Binomial && seed / 20 % 2 == 1 {
+            this.y
+                .iter_mut()
+                .enumerate()
+                .skip(2)
+                .for_each(|(i, y)| *y = (*y - [0.0, 0.3, 1e-9][i % 3]).abs());
+        }
         if random.random() {
             this.offsets.iter_mut().for_each(|offset| *offset = random.random_range(-1.0..1.0));
         }
@@ -109,7 +126,8 @@ impl General {
     }
 
     pub(crate) fn model(&self) -> Lasso<'static> {
-        let mut model = self.case.model().family(self.family).settings(Settings::default().with_tol(TOL));
+        let mut model =
+            self.case.model().family(self.family).power(POWER).settings(Settings::default().with_tol(TOL));
         if let Some(groups) = &self.groups {
             model = model.groups(groups.clone());
         }
@@ -135,6 +153,16 @@ impl General {
                 let y = self.y[(k * rows + i) % self.y.len()];
                 let (value, slope) = match self.family {
                     Family::Gaussian => (0.5 * (own - y).powi(2), own - y),
+                    Family::Gamma => (y * (-own).exp() + own - y.ln() - 1.0, 1.0 - y * (-own).exp()),
+                    Family::Tweedie => {
+                        let (a, b) = (POWER - 1.0, 2.0 - POWER);
+                        let (falling, rising) = (y * (-a * own).exp(), (b * own).exp());
+                        (falling / a + rising / b - y.powf(b) / (a * b), rising - falling)
+                    }
+                    Family::Binomial if y.fract() > 0.0 => {
+                        let (one, zero) = (1.0 / (1.0 + (-own).exp()), 1.0 / (1.0 + own.exp()));
+                        (y * (y / one).ln() + (1.0 - y) * ((1.0 - y) / zero).ln(), one - y)
+                    }
                     Family::Binomial => {
                         let margin = (2.0 * y - 1.0) * own;
                         ((-margin).max(0.0) + (-own.abs()).exp().ln_1p(), 1.0 / (1.0 + (-own).exp()) - y)

@@ -1,9 +1,10 @@
 //! Paths and cross-validation against separate fits.
 
-use aladmm_regression::{Alpha, Folds, Grid, Rule};
+use aladmm_regression::{Alpha, Family, Folds, Grid, Rule, Score, area_under_curve};
 use aladmm_solver::Status;
 use proptest::prelude::*;
 
+use crate::general::General;
 use crate::properties::{cases, config};
 use crate::reference::{Case, assert_near};
 
@@ -79,5 +80,57 @@ fn given_folds_may_interleave_overlap_repeat_and_skip() {
         vec![((0..40).collect(), (40..60).collect()), ((0..90).chain(0..9).collect(), vec![119, 50, 50, 95])];
     for splits in [interleaved, uneven] {
         check_folds(&case, &Folds::Given(splits.clone()), &splits);
+    }
+}
+
+#[test]
+fn a_group_of_rows_stays_in_one_fold() {
+    let (case, labels) =
+        (Case::random(60, 5, 9), Vec::from_iter((0..60).map(|i| [7, 7, 7, 2, 2, 90][i % 6])));
+    let of = |wanted: &[usize]| (0..60).filter(|&i| wanted.contains(&labels[i])).collect();
+    let splits = holding_out(60, [of(&[7]), of(&[2, 90])].into_iter());
+    check_folds(&case, &Folds::Grouped { count: 2, labels }, &splits);
+}
+
+#[test]
+fn folds_are_scored_by_the_share_of_pairs_in_order() {
+    assert_eq!(
+        area_under_curve(&[0.0, 1.0, 0.0, 1.0], &[1.0, 1.0, 2.0, 3.0], Some(&[1.0, 2.0, 1.0, 2.0])),
+        0.625
+    );
+    let model = General::new(Case::random(90, 8, 3), Family::Binomial, 1);
+    let splits = holding_out(90, (0..3).map(|fold| (fold..90).step_by(3).collect()));
+    let (x, grid) = (&model.case.storages()[0], Grid::Values(vec![10.0, 0.02]));
+    let validate = |splits| {
+        model.model().score(Score::Auc).cross_validate(
+            &model.data(x),
+            &grid,
+            &Folds::Given(splits),
+            Rule::Minimum,
+        )
+    };
+    let found = validate(splits.clone()).unwrap();
+    for ((train, test), errors) in splits.iter().zip(&found.fold_mse) {
+        let coef = model.with_rows(train).fit(0, Alpha::Value(0.02)).coef();
+        let at = |i: usize| model.case.columns.iter().zip(&coef).map(|(x, w)| x[i] * w).sum::<f64>();
+        let pairs = test.iter().flat_map(|&i| test.iter().map(move |&k| (i, k)));
+        let wrong: Vec<f64> =
+            pairs.filter(|&(i, k)| model.y[i] > model.y[k]).map(|(i, k)| f64::from(at(i) < at(k))).collect();
+        assert_near(errors, &[0.5, wrong.iter().sum::<f64>() / wrong.len() as f64], 1e-12);
+    }
+    assert!(validate(vec![((0..90).collect(), vec![0])]).unwrap_err().to_string().contains("no AUC"));
+}
+
+#[test]
+fn the_grid_of_ridge_runs_from_almost_nothing_to_almost_no_penalty() {
+    for (family, standardize) in
+        [(Family::Gaussian, false), (Family::Poisson, true), (Family::Binomial, false)]
+    {
+        let mut model =
+            General::new(Case { l1_ratio: 0.0, standardize, ..Case::random(200, 6, 3) }, family, 1);
+        model.case.columns.iter_mut().flatten().for_each(|x| *x *= 1e4);
+        let fits = model.model().path(&model.data(&model.case.storages()[0]), &Grid::default()).unwrap();
+        let share = |at: usize| fits[at].coef()[0] / model.fit(0, Alpha::Value(0.0)).coef()[0];
+        assert!(share(0) < 0.1 && share(99) > 0.99, "{family}: {} to {}", share(0), share(99));
     }
 }
