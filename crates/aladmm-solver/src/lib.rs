@@ -53,6 +53,7 @@ mod reformulation;
 mod settings;
 mod solution;
 mod solver;
+mod stall;
 mod step;
 mod strategy;
 mod system;
@@ -68,6 +69,7 @@ pub use limits::{Control, Limits, Progress};
 pub use settings::{Adaptive, Method, Settings};
 pub use solution::{Solution, Status};
 pub use solver::Solver;
+pub use stall::StallMonitor;
 pub use step::{Iterate, Step};
 
 // The lower crates whose types appear here, so that this one is the only dependency needed.
