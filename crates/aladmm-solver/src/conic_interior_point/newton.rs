@@ -16,13 +16,16 @@ use super::program::Program;
 use super::system::System;
 
 /// The regularisation at first, in equilibrated units, and the least that it falls to where it spoils the solves.
-const REGULARIZATION: (f64, f64) = (1e-10, 1e-14);
+const FIRST_REGULARIZATION: f64 = 1e-10;
+const LEAST_REGULARIZATION: f64 = 1e-14;
 /// Where rounding spoils a solve it rises by this factor, up to this value.
-const RISE: (f64, f64) = (30.0, 1e-7);
+const RISE: f64 = 30.0;
+const MOST_REGULARIZATION: f64 = 1e-7;
 /// Rounding has spoilt a solve if it left this many times the error of the regularisation.
 const UNSTABLE: f64 = 10.0;
 /// The most Krylov steps, and the least share of the squared residual that each must remove.
-const KRYLOV: (usize, f64) = (8, 0.05);
+const MOST_KRYLOV_STEPS: usize = 8;
+const LEAST_KRYLOV_GAIN: f64 = 0.05;
 
 type Cones = [Box<dyn ScaledCone>];
 
@@ -60,7 +63,7 @@ impl Newton {
             row,
             by_tau,
             pivot: 0.0,
-            regularization: REGULARIZATION.0,
+            regularization: FIRST_REGULARIZATION,
             holds_tau: false,
         }
     }
@@ -71,17 +74,18 @@ impl Newton {
         (program, cones): (&Program, &Cones),
         point: &[f64],
         kappa: f64,
-        bent: &[f64],
+        px: &[f64],
         residuals: &[f64],
+        stop: &dyn Fn() -> bool,
     ) -> bool {
-        if !self.system.factorize(program, cones, self.regularization) {
+        if !self.system.factorize(program, cones, self.regularization, stop) {
             return false;
         }
-        let (n, size, last) = (bent.len(), self.column.len(), point.len() - 1);
+        let (n, size, last) = (px.len(), self.column.len(), point.len() - 1);
         let tau = point[last];
-        (0..n).for_each(|j| self.row[j] = program.q[j] + 2.0 * bent[j] / tau);
+        (0..n).for_each(|j| self.row[j] = program.q[j] + 2.0 * px[j] / tau);
         self.row[n..size].copy_from_slice(&program.b);
-        self.row[size] = -(kappa + dot(&point[..n], bent) / tau) / tau;
+        self.row[size] = -(kappa + dot(&point[..n], px) / tau) / tau;
 
         // The point over τ nearly solves the equations for the column, so only the rest is solved for.
         let rhs = &mut self.residual[..size];
@@ -140,7 +144,7 @@ impl Newton {
             axpy(-1.0, &residual, &mut part);
             instability = norm(&part) / regularized;
         }
-        while error > accuracy && earlier.len() < KRYLOV.0 {
+        while error > accuracy && earlier.len() < MOST_KRYLOV_STEPS {
             let (mut direction, mut image) = (vec![0.0; out.len()], vec![0.0; rhs.len()]);
             self.precondition(parts, &residual, &mut direction, &mut image);
             for (old_direction, old_image) in &earlier {
@@ -150,7 +154,7 @@ impl Newton {
             }
             let (along, square) = (dot(&residual, &image), dot(&image, &image));
             // Without a clear gain the equations have no solution, or rounding hides it.
-            if !(along * along / square > KRYLOV.1 * error * error) {
+            if !(along * along / square > LEAST_KRYLOV_GAIN * error * error) {
                 break;
             }
             axpy(along / square, &direction, out);
@@ -165,14 +169,14 @@ impl Newton {
     /// Raises the regularisation if a factorisation failed or rounding spoilt its solve, and says whether it did.
     pub(super) fn raise_regularization(&mut self, outcome: Option<Outcome>) -> bool {
         let is_spoilt = outcome.is_none_or(|own| !own.is_accurate && !(own.instability <= UNSTABLE));
-        let rises = is_spoilt && self.regularization < RISE.1;
-        self.regularization *= if rises { RISE.0 } else { 1.0 };
+        let rises = is_spoilt && self.regularization < MOST_REGULARIZATION;
+        self.regularization *= if rises { RISE } else { 1.0 };
         rises
     }
 
     /// Lowers it toward the balance of the two errors, which grow with it and with its reciprocal.
     pub(super) fn lower_regularization(&mut self, outcome: Outcome) {
         let factor = outcome.instability.sqrt().clamp(0.1, 1.0);
-        self.regularization = (factor * self.regularization).max(REGULARIZATION.1);
+        self.regularization = (factor * self.regularization).max(LEAST_REGULARIZATION);
     }
 }

@@ -18,10 +18,12 @@ use super::newton::{Newton, Outcome};
 use super::program::Program;
 use super::system::System;
 
-/// A step goes this share of the way to the boundary: the first where that is near, the second where it is far.
-const TO_THE_BOUNDARY: (f64, f64) = (0.9, 0.99);
+/// A step goes this share of the way to a boundary that is near, and this share to one that is far.
+const TO_A_NEAR_BOUNDARY: f64 = 0.9;
+const TO_A_FAR_BOUNDARY: f64 = 0.99;
 /// A step that ends too far from the path is cut by this factor, but not below this length.
-const BACKTRACKING: (f64, f64) = (0.8, 1e-4);
+const BACKTRACKING: f64 = 0.8;
+const SHORTEST_STEP: f64 = 1e-4;
 /// The Newton system is solved to this share of the residuals that it should remove.
 const ACCURACY: f64 = 1e-2;
 /// In equilibrated units, the gap is relative to an objective of at least this. It only schedules the checks.
@@ -34,22 +36,22 @@ const NEAR_CERTIFICATE: f64 = 1e-3;
 struct Variables {
     /// x, z, s and τ, one after the other.
     all: Vec<f64>,
-    /// Where z and s start.
-    starts: (usize, usize),
+    z_start: usize,
+    s_start: usize,
     kappa: f64,
 }
 
 impl Variables {
     fn x(&self) -> &[f64] {
-        &self.all[..self.starts.0]
+        &self.all[..self.z_start]
     }
 
     fn z(&self) -> &[f64] {
-        &self.all[self.starts.0..self.starts.1]
+        &self.all[self.z_start..self.s_start]
     }
 
     fn s(&self) -> &[f64] {
-        &self.all[self.starts.1..self.all.len() - 1]
+        &self.all[self.s_start..self.all.len() - 1]
     }
 
     fn tau(&self) -> f64 {
@@ -95,8 +97,7 @@ pub(super) struct Path {
     /// The residuals of the first two equations, and of the third.
     residuals: Vec<f64>,
     gap_residual: f64,
-    /// Px.
-    bent: Vec<f64>,
+    px: Vec<f64>,
     change: Variables,
     target: Vec<f64>,
     rhs: Vec<f64>,
@@ -115,7 +116,7 @@ impl Path {
         threads: Threads,
     ) -> Option<Self> {
         let (n, m) = (program.q.len(), program.b.len());
-        let zero = Variables { all: vec![0.0; n + 2 * m + 1], starts: (n, n + m), kappa: 1.0 };
+        let zero = Variables { all: vec![0.0; n + 2 * m + 1], z_start: n, s_start: n + m, kappa: 1.0 };
         let mut point = zero.clone();
         point.all[n + 2 * m] = 1.0;
         let (z, s) = point.all[n..].split_at_mut(m);
@@ -133,7 +134,7 @@ impl Path {
             mu: 1.0,
             residuals: vec![0.0; n + m],
             gap_residual: 0.0,
-            bent: vec![0.0; n],
+            px: vec![0.0; n],
             change: zero,
             target: vec![0.0; m],
             rhs: vec![0.0; n + m + 1],
@@ -152,20 +153,20 @@ impl Path {
 
     /// Computes the residuals and the errors.
     fn measure(&mut self) {
-        let Self { program: Program { p, q, a, b, .. }, point, residuals, bent, threads, .. } = self;
+        let Self { program: Program { p, q, a, b, .. }, point, residuals, px, threads, .. } = self;
         let (x, s, z, tau) = (point.x(), point.s(), point.z(), point.tau());
         let (dual, primal) = residuals.split_at_mut(x.len());
-        p.apply(x, bent, *threads);
+        p.apply(x, px, *threads);
         a.apply_adjoint(z, dual, *threads);
         a.apply(x, primal, *threads);
         axpy(1.0, s, primal);
-        let (cost, value, curvature) = (dot(q, x), dot(b, z), dot(x, bent) / tau);
+        let (cost, value, curvature) = (dot(q, x), dot(b, z), dot(x, px) / tau);
         let share = |error: f64, gain: f64| if gain > 0.0 { error / gain } else { f64::INFINITY };
-        let (infeasible, unbounded) = (share(norm(dual), -value), share(norm(primal) + norm(bent), -cost));
-        let sizes = (norm(s) + tau * norm(b), norm(dual) + norm(bent) + tau * (1.0 + norm(q)));
+        let (infeasible, unbounded) = (share(norm(dual), -value), share(norm(primal) + norm(px), -cost));
+        let sizes = (norm(s) + tau * norm(b), norm(dual) + norm(px) + tau * (1.0 + norm(q)));
         axpy(-tau, b, primal);
         axpy(tau, q, dual);
-        axpy(1.0, bent, dual);
+        axpy(1.0, px, dual);
         self.gap_residual = point.kappa + cost + value + curvature;
         let gap = (cost + value + curvature).abs().max(dot(s, z) / tau);
         let objective = (cost + 0.5 * curvature).abs().max(LEAST_OBJECTIVE * tau);
@@ -187,10 +188,10 @@ impl Path {
     }
 
     /// Takes one round, and returns the length of its step.
-    pub(super) fn advance(&mut self, aim: Aim) -> Option<f64> {
+    pub(super) fn advance(&mut self, aim: Aim, stop: &dyn Fn() -> bool) -> Option<f64> {
         let keeps_gap = aim != Aim::Optimality;
         self.newton.holds_tau = keeps_gap;
-        self.predict()?;
+        self.predict(stop)?;
         let reach = self.longest_step(1.0);
         let sigma = if keeps_gap { 1.0 } else { (1.0 - reach).powi(3) };
         let (share, weight) =
@@ -204,27 +205,31 @@ impl Path {
         self.newton.lower_regularization(outcome);
         self.ray = (self.errors.certificate <= NEAR_CERTIFICATE).then(|| self.sharpened_ray());
 
-        let (near, far) = TO_THE_BOUNDARY;
+        let (near, far) = (TO_A_NEAR_BOUNDARY, TO_A_FAR_BOUNDARY);
         let longest = self.longest_step(1.0 / far);
         let (mut step, before) = (longest * (near + (far - near) * longest.min(1.0)), self.point.clone());
-        while step > BACKTRACKING.1 {
+        while step > SHORTEST_STEP {
             self.point.add(step, &self.change);
             if self.scale() {
                 self.measure();
                 return Some(step);
             }
             self.point.clone_from(&before);
-            step *= BACKTRACKING.0;
+            step *= BACKTRACKING;
         }
         None
     }
 
     /// Factorises, and sets `change` to the direction that aims straight at a solution.
-    fn predict(&mut self) -> Option<()> {
+    fn predict(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
         self.target.copy_from_slice(self.point.s());
         loop {
-            let Self { newton, program, cones, point, bent, residuals, .. } = self;
-            let is_factorized = newton.factorize((program, cones), &point.all, point.kappa, bent, residuals);
+            let Self { newton, program, cones, point, px, residuals, .. } = self;
+            let is_factorized =
+                newton.factorize((program, cones), &point.all, point.kappa, px, residuals, stop);
+            if stop() {
+                return None;
+            }
             let outcome = is_factorized.then(|| self.solve(1.0, self.point.tau() * self.point.kappa));
             if !self.newton.raise_regularization(outcome) {
                 return outcome.map(drop);
@@ -235,7 +240,7 @@ impl Path {
     /// Sets `change` to the direction that removes `share` of the residuals and meets the targets.
     fn solve(&mut self, share: f64, scalar_target: f64) -> Outcome {
         let Self { program, cones, point, change, rhs, target, residuals, .. } = self;
-        let ((n, size), tau) = (point.starts, point.tau());
+        let (n, size, tau) = (point.z_start, point.s_start, point.tau());
         rhs.iter_mut().zip(&*residuals).for_each(|(rhs, residual)| *rhs = -share * residual);
         axpy(1.0, target, &mut rhs[n..size]);
         rhs[size] = scalar_target / tau - share * self.gap_residual;
@@ -250,7 +255,7 @@ impl Path {
     /// is exact, while the projection is exact at once and usually stays in the cone.
     fn sharpened_ray(&mut self) -> Point {
         let Self { program, cones, point, rhs, newton, threads, .. } = self;
-        let (mut ray, (n, size)) = (point.clone(), point.starts);
+        let (mut ray, n, size) = (point.clone(), point.z_start, point.s_start);
         rhs.fill(0.0);
         if self.leans_infeasible {
             program.a.apply_adjoint(point.z(), &mut rhs[..n], *threads);

@@ -18,7 +18,8 @@ pub(crate) const BYTES_PER_ENTRY: f64 = 64.0;
 /// The regularisation also holds this share of itself times each diagonal entry, since a large one rounds coarsely.
 const RELATIVE: f64 = 1e-4;
 /// A pivot below this share of the regularisation is rounding, and is replaced by this value.
-const LOST_PIVOT: (f64, f64) = (0.1, 1e-3);
+const LOST_PIVOT: f64 = 0.1;
+const REPLACED_PIVOT: f64 = 1e-3;
 const GONE: usize = usize::MAX;
 
 type Cones = [Box<dyn ScaledCone>];
@@ -145,7 +146,13 @@ impl System {
     }
 
     /// Factorises for the cones' scalings, with this much added to the diagonal.
-    pub(super) fn factorize(&mut self, program: &Program, cones: &Cones, regularization: f64) -> bool {
+    pub(super) fn factorize(
+        &mut self,
+        program: &Program,
+        cones: &Cones,
+        regularization: f64,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
         let Self { layout, factor, fixed, slots, diagonal, shifts, schur, threads, .. } = self;
         let (values, mut slots) = (factor.values_mut(), slots.iter());
         let stored = values.len();
@@ -166,12 +173,13 @@ impl System {
             shifts[k] = regularization * (f64::from(layout.signs[k]) + RELATIVE * *entry);
             *entry += shifts[k];
         }
-        factor.factorize_regularized(
+        factor.factorize_regularized_until(
             diagonal,
             &layout.signs,
-            LOST_PIVOT.0 * regularization,
-            LOST_PIVOT.1,
+            LOST_PIVOT * regularization,
+            REPLACED_PIVOT,
             *threads,
+            stop,
         )
     }
 
@@ -214,9 +222,9 @@ impl System {
         let (top, bottom) = out.split_at_mut(n);
         program.a.apply_adjoint(&v[n..n + m], top, self.threads);
         if !program.p.values().is_empty() {
-            with_scratch(n, |bent| {
-                program.p.apply(&v[..n], bent, self.threads);
-                axpy(1.0, bent, top);
+            with_scratch(n, |px| {
+                program.p.apply(&v[..n], px, self.threads);
+                axpy(1.0, px, top);
             });
         }
         program.a.apply(&v[..n], bottom, self.threads);

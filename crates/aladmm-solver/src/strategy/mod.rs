@@ -177,7 +177,7 @@ impl<'a> Strategy<'a> {
 
     pub(crate) fn step(&mut self, limits: &Limits<'_>) {
         if let Conic::Running { method, .. } = &mut self.conic {
-            return method.step(self.settings.tol);
+            return method.step(self.settings.tol, &|| limits.halted().is_some());
         }
         self.stage.engine.step(limits);
         self.stage.has_new_step = true;

@@ -99,8 +99,8 @@ impl Barrier {
                 Local {
                     gradients: [[-1.0, log - 1.0, y / z].map(|entry| entry / psi), [0.0; 3]],
                     reciprocals: [1.0 / psi, 0.0],
-                    bend: y,
-                    bend_gradient: [0.0, 1.0, 0.0],
+                    curvature: y,
+                    curvature_gradient: [0.0, 1.0, 0.0],
                     axis: [0.0, 1.0 / y, -1.0 / z],
                     weights: [0.0, 1.0, 1.0],
                     inverse: [0.0, 1.0 / y, 1.0 / z],
@@ -112,8 +112,8 @@ impl Barrier {
                 Local {
                     gradients: [1.0, -1.0].map(|sign| [by_x, by_y, sign].map(|g| g / (mean + sign * z))),
                     reciprocals: [1.0 / (mean + z), 1.0 / (mean - z)],
-                    bend: alpha * beta * mean,
-                    bend_gradient: [alpha * beta * by_x, alpha * beta * by_y, 0.0],
+                    curvature: alpha * beta * mean,
+                    curvature_gradient: [alpha * beta * by_x, alpha * beta * by_y, 0.0],
                     axis: [1.0 / x, -1.0 / y, 0.0],
                     weights: [beta, alpha, 0.0],
                     inverse: [1.0 / x, 1.0 / y, 0.0],
@@ -141,9 +141,9 @@ pub(super) struct Local {
     /// ∇ψₖ / ψₖ and 1 / ψₖ.
     gradients: [Vector; 2],
     reciprocals: [f64; 2],
-    /// The Hessian of each ψₖ is −`bend` × `axis` `axis`ᵀ.
-    bend: f64,
-    bend_gradient: Vector,
+    /// The Hessian of each ψₖ is −`curvature` × `axis` `axis`ᵀ.
+    curvature: f64,
+    curvature_gradient: Vector,
     axis: Vector,
     /// The cᵢ, and 1 / pᵢ where they count.
     weights: Vector,
@@ -159,9 +159,10 @@ impl Local {
     /// The rows of the upper triangular R with RᵀR = ∇²F. The Hessian itself is too ill-conditioned to be formed, so
     /// its terms of rank one are orthogonalised.
     pub(super) fn hessian_root(&self) -> [Vector; 3] {
-        let bend = (self.bend * (self.reciprocals[0] + self.reciprocals[1])).sqrt();
+        let curvature = (self.curvature * (self.reciprocals[0] + self.reciprocals[1])).sqrt();
         let mut columns: [[f64; 6]; 3] = std::array::from_fn(|j| {
-            let mut column = [self.gradients[0][j], self.gradients[1][j], bend * self.axis[j], 0.0, 0.0, 0.0];
+            let mut column =
+                [self.gradients[0][j], self.gradients[1][j], curvature * self.axis[j], 0.0, 0.0, 0.0];
             column[3 + j] = self.weights[j].sqrt() * self.inverse[j];
             column
         });
@@ -185,12 +186,12 @@ impl Local {
         let (axis_u, axis_v) = (dot(self.axis, u), dot(self.axis, v));
         let mut sum = each(|i| -2.0 * self.weights[i] * self.inverse[i].powi(3) * u[i] * v[i]);
         for (g, reciprocal) in self.gradients.into_iter().zip(self.reciprocals) {
-            let (g_u, g_v, bend) = (dot(g, u), dot(g, v), self.bend * reciprocal);
+            let (g_u, g_v, curvature) = (dot(g, u), dot(g, v), self.curvature * reciprocal);
             for i in 0..3 {
                 let turned = g_v * axis_u + g_u * axis_v + self.inverse[i] * (u[i] * axis_v + v[i] * axis_u);
-                sum[i] += (reciprocal * self.bend_gradient[i] - bend * g[i]) * axis_u * axis_v
+                sum[i] += (reciprocal * self.curvature_gradient[i] - curvature * g[i]) * axis_u * axis_v
                     - 2.0 * g[i] * g_u * g_v
-                    - bend * self.axis[i] * turned;
+                    - curvature * self.axis[i] * turned;
             }
         }
         sum

@@ -11,7 +11,8 @@ pub(super) struct SecondOrder {
     w: Vec<f64>,
     eta: f64,
     /// The roots of sᵀJs and zᵀJz.
-    depths: (f64, f64),
+    s_depth: f64,
+    z_depth: f64,
 }
 
 /// The product without the first entries. Most cones are too short for a SIMD dispatch to pay.
@@ -34,7 +35,7 @@ fn rate_of_leaving(v: &[f64], depth: f64, change: &[f64]) -> f64 {
 
 impl SecondOrder {
     pub(super) fn new(size: usize) -> Self {
-        Self { w: vec![0.0; size], eta: 1.0, depths: (1.0, 1.0) }
+        Self { w: vec![0.0; size], eta: 1.0, s_depth: 1.0, z_depth: 1.0 }
     }
 
     /// Multiplies v by W if `power` is 1, and by its inverse if it is −1.
@@ -59,10 +60,10 @@ impl ScaledCone for SecondOrder {
     fn scale(&mut self, Pair { s, z }: Pair<'_>, _: f64) -> bool {
         let (of_s, of_z) = (depth(s), depth(z));
         let length = (2.0 + 2.0 * (s[0] * z[0] + tails(s, z)) / (of_s * of_z)).sqrt();
-        let factors = (1.0 / (of_s * length), 1.0 / (of_z * length));
-        self.w.iter_mut().zip(s).zip(z).for_each(|((w, s), z)| *w = factors.0 * s - factors.1 * z);
+        let (by_s, by_z) = (1.0 / (of_s * length), 1.0 / (of_z * length));
+        self.w.iter_mut().zip(s).zip(z).for_each(|((w, s), z)| *w = by_s * s - by_z * z);
         self.w[0] = (1.0 + tails(&self.w, &self.w)).sqrt();
-        (self.eta, self.depths) = ((of_s / of_z).sqrt(), (of_s, of_z));
+        (self.eta, self.s_depth, self.z_depth) = ((of_s / of_z).sqrt(), of_s, of_z);
         self.w[0].is_finite()
     }
 
@@ -100,8 +101,8 @@ impl ScaledCone for SecondOrder {
     }
 
     fn longest_step(&mut self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
-        let rate = rate_of_leaving(point.s, self.depths.0, change.s);
-        let rate = rate.max(rate_of_leaving(point.z, self.depths.1, change.z));
+        let rate = rate_of_leaving(point.s, self.s_depth, change.s);
+        let rate = rate.max(rate_of_leaving(point.z, self.z_depth, change.z));
         if rate * limit > 1.0 { 1.0 / rate } else { limit }
     }
 
@@ -116,7 +117,7 @@ impl ScaledCone for SecondOrder {
             (1..out.len()).for_each(|i| out[i] = weight * (first * scaled[i] + scaled[0] * out[i]));
             scaled.copy_from_slice(point.z);
             self.rotate(1.0, scaled);
-            out[0] = (scaled[0] * head - tails(scaled, out)) / (self.depths.0 * self.depths.1);
+            out[0] = (scaled[0] * head - tails(scaled, out)) / (self.s_depth * self.z_depth);
             (1..out.len()).for_each(|i| out[i] = (out[i] - out[0] * scaled[i]) / scaled[0]);
         });
         self.rotate(1.0, out);
