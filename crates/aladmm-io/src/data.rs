@@ -13,7 +13,7 @@ use crate::source::Source;
 use crate::table::{Content, Kind, Table, kept_rows};
 use crate::times::{self, Times};
 
-/// A table, a workbook's sheet, or a .npy, LIBSVM or Matrix Market file, gzipped or not. The content tells which.
+/// A table, a workbook's sheet, or a .npy, LIBSVM or Matrix Market file, compressed or not. The content tells which.
 ///
 /// Each `into_` method checks the values for its use, and keeps the memory that they are in.
 #[derive(Debug)]

@@ -57,6 +57,7 @@ pub(crate) fn file_name(path: &Path) -> String {
 /// Text from a file in quotes, cut to a length that suits a message.
 pub(crate) fn quote(text: &str) -> String {
     match text.char_indices().nth(60) {
+        _ if text.bytes().any(crate::foreign::is_binary) => "binary data".into(),
         Some((end, _)) => format!("\"{}…\"", &text[..end]),
         None => format!("\"{text}\""),
     }

@@ -20,6 +20,7 @@ mod columns;
 mod data;
 mod design;
 mod error;
+mod foreign;
 mod formats;
 mod limits;
 mod model;
@@ -34,6 +35,7 @@ mod target;
 mod text;
 mod times;
 mod triplets;
+mod unpack;
 mod word;
 
 pub use aladmm_linop::Threads;

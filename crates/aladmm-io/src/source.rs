@@ -6,10 +6,10 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
 use crate::error::{Error, Result, refuse};
-use crate::limits;
+use crate::unpack::{Compression, Unpacker};
+use crate::{foreign, limits};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
@@ -25,7 +25,7 @@ impl Source {
         Self { ahead: Vec::new(), rest: Box::new(reader) }
     }
 
-    /// Opens `path`, or standard input for `-`, and unpacks it if it is gzipped.
+    /// Opens `path`, or standard input for `-`, and unpacks it if it is compressed.
     pub(crate) fn open(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
             Self::new(io::stdin()).unpacked()
@@ -35,24 +35,26 @@ impl Source {
     }
 
     pub(crate) fn unpacked(mut self) -> Result<Self> {
-        if !self.peek(2)?.starts_with(&[0x1f, 0x8b]) {
-            return Ok(self);
-        }
+        let Some(compression) = self.compression()? else { return Ok(self) };
         // A dry run on the start finds a bomb before anything is stored. Damage shows up again in the real run.
         for packed in [1 << 16, 3 << 20] {
             let start = self.peek(packed)?;
-            let mut dry_run = Unpacker::new(start);
+            let mut dry_run = Unpacker::new(compression, start);
             let _ = io::copy(&mut dry_run, &mut io::sink());
             dry_run.check()?;
             if dry_run.unpacked < 10 * start.len() as u64 {
                 break;
             }
         }
-        let mut source = Self::new(Unpacker::new(self.into_reader()));
-        if source.peek(2)?.starts_with(&[0x1f, 0x8b]) {
-            refuse!("it is gzipped twice, and the limit is once; unpack it first");
+        let mut source = Self::new(Unpacker::new(compression, self.into_reader()));
+        if source.compression()?.is_some() {
+            refuse!("it is compressed twice, and the limit is once; unpack it first");
         }
         Ok(source)
+    }
+
+    fn compression(&mut self) -> Result<Option<Compression>> {
+        self.peek(Compression::SIGNATURE_BYTES).map(Compression::of)
     }
 
     /// The next `count` bytes or more, or all that are left.
@@ -79,10 +81,20 @@ impl Source {
         Ok(self.ahead)
     }
 
+    /// The stream as text. Anything else is refused, by its name if it has one.
+    pub(crate) fn into_text(mut self, label: Option<&str>) -> Result<Self> {
+        if let Some((name, advice)) = foreign::identify(self.peek(foreign::START_BYTES)?) {
+            refuse!("it is {name}; {advice}");
+        }
+        let mut text = self.recoded(label)?;
+        foreign::check_text(text.peek(foreign::START_BYTES)?)?;
+        Ok(text)
+    }
+
     /// Drops a byte-order mark, and recodes UTF-16 or the encoding named by `label` to UTF-8.
     ///
     /// Other text passes unchanged, since numbers are the same in UTF-8 and Windows-1252.
-    pub(crate) fn into_text(mut self, label: Option<&str>) -> Result<Self> {
+    fn recoded(mut self, label: Option<&str>) -> Result<Self> {
         let named = label.map(|label| {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
                 Error::new(format!("--encoding {label} is not known; try utf-8 or windows-1252"))
@@ -211,33 +223,5 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
         (0, odd) if 4 * odd > start.len() => Some(UTF_16LE),
         (even, 0) if 4 * even > start.len() => Some(UTF_16BE),
         _ => None,
-    }
-}
-
-/// A gzip decoder that stops when its output outgrows its input by more than the limit.
-struct Unpacker<R> {
-    /// The inner limit counts down from the maximum, which tells how much has been read.
-    decoder: MultiGzDecoder<io::Take<R>>,
-    unpacked: u64,
-}
-
-impl<R: Read> Unpacker<R> {
-    fn new(packed: R) -> Self {
-        Self { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), unpacked: 0 }
-    }
-
-    fn check(&self) -> Result<()> {
-        limits::check_unpacked(u64::MAX - self.decoder.get_ref().limit(), self.unpacked)
-    }
-}
-
-impl<R: Read> Read for Unpacker<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.decoder.read(buffer).map_err(|error| {
-            io::Error::new(error.kind(), format!("the gzip data is damaged or cut short ({error})"))
-        })?;
-        self.unpacked += count as u64;
-        self.check().map_err(io::Error::other)?;
-        Ok(count)
     }
 }

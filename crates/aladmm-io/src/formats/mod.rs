@@ -28,22 +28,6 @@ pub(crate) fn idle_flags(format: &str, options: &ReadOptions) -> impl Iterator<I
     flags.into_iter().filter_map(|(flag, is_idle)| is_idle.then_some(flag))
 }
 
-/// Files that people may take for tables, by their first bytes, with what to do about each.
-const FOREIGN: [(&[u8], &str); 12] = [
-    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as .xlsx or CSV"),
-    (b"PAR1", "a Parquet file; export it as CSV or .npy"),
-    (b"ARROW1", "an Arrow file; export it as CSV or .npy"),
-    (b"\x89HDF", "an HDF5 file; export it as CSV or .npy"),
-    (b"MATLAB 5.0 MAT", "a MATLAB file; export it as CSV or Matrix Market"),
-    (b"BZh91AY", "compressed with bzip2; unpack it first"),
-    (b"\xfd7zXZ", "compressed with xz; unpack it first"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
-    (b"\x89PNG", "an image, not a table"),
-    (b"\xff\xd8\xff", "an image, not a table"),
-    (b"%PDF-", "a PDF document, not a table"),
-    (b"version https://git-lfs", "a Git LFS pointer; fetch the file that it stands for"),
-];
-
 /// The name of the format, and what the file holds.
 pub(crate) fn read(source: Source, options: &ReadOptions) -> Result<(&'static str, Content)> {
     let (format, mut content) = by_content(source, options)?;
@@ -73,19 +57,11 @@ fn by_content(mut source: Source, options: &ReadOptions) -> Result<(&'static str
     if start.starts_with(b"PK\x03\x04") {
         return Ok((WORKBOOK, Content::Table(xlsx::read(source, options)?)));
     }
-    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
-        refuse!("it is {what}");
-    }
     if start.starts_with(npy::MAGIC) {
         return Ok((NPY, Content::Table(npy::read(source)?.into_table()?)));
     }
     let mut source = source.into_text(options.encoding.as_deref())?;
     let start = source.peek(1 << 16)?;
-    // Zero bytes may pad a cell.
-    let is_binary = |pair: &[u8]| pair[0] == 0 && !b"\0\r\n\t ,;|\"".contains(&pair[1]);
-    if start[..start.len().min(1024)].windows(2).any(is_binary) || start.starts_with(&[0]) {
-        refuse!("it holds a zero byte, so it is no text, and it is neither .npy nor .xlsx");
-    }
     let first =
         lines(start).map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !line.starts_with(b"```"));
     let first = first.unwrap_or_default();

@@ -8,7 +8,7 @@ use super::metadata::Metadata;
 use super::raster::{Image, Sample};
 use crate::error::{Error, Result, refuse};
 use crate::formats::npy;
-use crate::limits;
+use crate::{foreign, limits};
 
 pub(super) fn from_array(array: npy::Array, is_volume: bool) -> Result<Image> {
     let shape = &array.shape;
@@ -50,7 +50,10 @@ pub(super) fn from_array(array: npy::Array, is_volume: bool) -> Result<Image> {
 pub(super) fn from_bytes(bytes: &[u8]) -> Result<Image> {
     match image::guess_format(bytes) {
         Ok(format @ (ImageFormat::Png | ImageFormat::Jpeg)) => decode(bytes, format),
-        _ => refuse!("it is not an image in PNG, JPEG, TIFF or .npy"),
+        _ => {
+            let name = foreign::identify(bytes).map_or(String::new(), |(name, _)| format!("{name}, "));
+            refuse!("it is {name}not an image in PNG, JPEG, TIFF or .npy")
+        }
     }
 }
 

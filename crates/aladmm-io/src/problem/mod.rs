@@ -79,15 +79,19 @@ fn format_of(start: &[u8]) -> Result<&'static str> {
         |line: &[u8]| matches!(line.trim_ascii().first(), None | Some(b'*' | b'#' | b'`' | b'"'));
     let line = lines(start).find(|line| !is_comment(line)).unwrap_or_default();
     let first = words(line).next().unwrap_or_default().to_ascii_uppercase();
+    let unsupported = |name: &str| refuse!("it looks like {name}, which is not supported; export it as MPS");
     Ok(match &first[..] {
         _ if start.trim_ascii().is_empty() => refuse!("it is empty"),
         _ if sdpa::words(line).next().and_then(whole_number).is_some() => SDPA,
         _ if words(line).nth(1).is_some_and(|second| second.starts_with(b"=")) => TOML,
         b"VER" => "CBF",
         b"NAME" | b"ROWS" | b"OBJSENSE" | b"OBJSENS" | b"OBJNAME" => MPS,
-        [b'\\', ..] | b"MINIMIZE" | b"MAXIMIZE" | b"MIN" | b"MAX" | b"MIN:" | b"MAX:" => {
-            refuse!("it looks like the LP format, which is not supported; export it as MPS")
+        [b'\\' | b'/', ..] | [b'M', b'I', b'N', ..] | [b'M', b'A', b'X', ..] if !first.contains(&b'=') => {
+            unsupported("the LP format")?
         }
+        [b'G', b'0'..=b'9'] => unsupported("AMPL's .nl format")?,
+        [b'<', ..] => unsupported("XML")?,
+        [b'{', ..] => unsupported("JSON")?,
         _ => TOML,
     })
 }

@@ -7,11 +7,11 @@ use crate::table::Table;
 
 const TOTALS: &str = "total,totals,grand total,sum,summe,gesamt,insgesamt,totale,totaal,somme,suma,Итого,合计,合計,总计,\
                       mean,average,avg,mittelwert,moyenne";
-/// These may be names, so they count only below a total.
+/// These may be names, so they count only beside a total.
 const STATISTICS: &str =
     "min,minimum,max,maximum,median,count,n,sd,std,stdev,std dev,standard deviation,variance";
 
-/// Leaves out notes and labelled totals, and refuses a last row that is a total without saying so.
+/// Leaves out notes, and totals whose label and numbers both say so. Refuses a last row that is a total without a label.
 pub(super) fn trim(table: &mut Table) -> Result<()> {
     let last_rows = |table: &Table| (1..table.rows).rev().take(50);
     let remarks = last_rows(table).take_while(|&row| is_bare_label(table, row)).last().unwrap_or(table.rows);
@@ -22,9 +22,20 @@ pub(super) fn trim(table: &mut Table) -> Result<()> {
         let words: Vec<&str> = words.split(',').collect();
         own_label(table, row).is_some_and(|label| is_among(label.trim_end_matches([':', '.']), &words))
     };
-    let summary = last_rows(table).take_while(|&row| is_in(row, TOTALS) || is_in(row, STATISTICS));
-    if let Some(first) = summary.filter(|&row| is_in(row, TOTALS)).last() {
-        cut(table, first);
+    let summaries = last_rows(table).take_while(|&row| is_in(row, TOTALS) || is_in(row, STATISTICS));
+    let summaries = summaries.last().unwrap_or(table.rows)..table.rows;
+    let totals = |from: usize| (from..summaries.end).filter(|&row| is_in(row, TOTALS));
+    if let Some(end) = summaries.clone().find(|&end| totals(end).any(|row| sums_up(table, row, end))) {
+        cut(table, end);
+    } else if let Some(row) = totals(summaries.start).next() {
+        table.notes.push(format!(
+            "kept {} {}, {}, whose numbers are neither the sums nor the means of those above; --skip-footer {} \
+             leaves it out",
+            table.row_noun,
+            table.line(row),
+            quote(label(table, row).map_or("", |(_, text)| text)),
+            table.rows - row
+        ));
     } else if let Some(name) = unlabelled_summary(table) {
         refuse!(
             "{} {} is the {name} of the rows above it; --skip-footer 1 leaves it out, --skip-footer 0 keeps it",
@@ -81,31 +92,54 @@ fn is_remark(table: &Table, row: usize, end: usize) -> bool {
         || (text.contains(':') && !others().any(|(_, other)| other.contains(':')))
 }
 
+/// Totals are rounded, so they may miss by this share of a typical entry times the root of their number.
+const SUM_SLACK: f64 = 0.01;
+/// The same for a mean, as a share of the column's standard deviation.
+const MEAN_SLACK: f64 = 0.05;
+
+/// A number of one row, against the numbers above it.
+struct Comparison {
+    is_sum: bool,
+    is_mean: bool,
+    is_repeated: bool,
+}
+
+/// Compares each number of `row` with its column in the rows before `end`. `slack` scales what is allowed for rounding.
+fn compare(table: &Table, row: usize, end: usize, slack: f64) -> impl Iterator<Item = Comparison> {
+    (0..table.columns.len()).filter(move |&column| table.value(row, column).is_finite()).map(move |column| {
+        let own = table.value(row, column);
+        let above = || (0..end).map(|row| table.value(row, column)).filter(|value| value.is_finite());
+        let (count, sum, size) =
+            above().fold((0.0, 0.0, 0.0), |(n, sum, size), v| (n + 1.0, sum + v, size + v.abs()));
+        let deviation = f64::sqrt(above().map(|value| (value - sum / count).powi(2)).sum::<f64>() / count);
+        Comparison {
+            is_sum: (own - sum).abs() < slack * SUM_SLACK * size / count.sqrt(),
+            is_mean: (own - sum / count).abs() < slack * MEAN_SLACK * deviation,
+            is_repeated: above().any(|value| value == sum),
+        }
+    })
+}
+
+/// Whether most numbers of `row` sum up the rows before `end`. Others may be ratios. A mean is met by chance more often
+/// than a sum, so half of the numbers are enough only if they are sums.
+fn sums_up(table: &Table, row: usize, end: usize) -> bool {
+    let all: Vec<Comparison> = compare(table, row, end, 1.0).collect();
+    let count = |holds: fn(&&Comparison) -> bool| all.iter().filter(holds).count();
+    2 * count(|one| one.is_sum) >= all.len().max(1) || 2 * count(|one| one.is_sum || one.is_mean) > all.len()
+}
+
 /// What the last row is of the others, if it is their sum, or their mean and set apart.
 fn unlabelled_summary(table: &Table) -> Option<&'static str> {
     let last = table.rows - 1;
-    let columns: Vec<usize> =
-        (0..table.columns.len()).filter(|&j| table.value(last, j).is_finite()).collect();
+    let numbers = (0..table.columns.len()).filter(|&column| table.value(last, column).is_finite()).count();
     // Such rows come from spreadsheets, which end at 2²⁰ rows.
-    if !table.named || !(4..1 << 20).contains(&last) || columns.len() < 2 {
+    if !table.named || !(4..1 << 20).contains(&last) || numbers < 2 {
         return None;
     }
-    // Totals are often rounded, and three columns do not come that close by chance.
-    let slack = if columns.len() > 2 { 0.01 } else { 1e-9 };
-    let is_summary = |column: usize, is_mean: bool| {
-        let above = || (0..last).map(|row| table.value(row, column)).filter(|value| value.is_finite());
-        let (count, sum, size) =
-            above().fold((0.0, 0.0, 0.0), |(n, sum, size), v| (n + 1.0, sum + v, size + v.abs()));
-        let (wanted, spread) =
-            if is_mean { (sum / count, size / count) } else { (sum, size / f64::sqrt(count)) };
-        (table.value(last, column) - wanted).abs() < slack * spread && (is_mean || above().all(|v| v != sum))
-    };
+    // Two numbers could come within rounding by chance.
+    let all = || compare(table, last, last, if numbers > 2 { 1.0 } else { 1e-7 });
     let is_apart =
         table.line(last) > table.line(last - 1) + 1 && table.line(last - 1) == table.line(last - 2) + 1;
-    [("sum", false), ("mean", true)]
-        .into_iter()
-        .find(|&(_, is_mean)| {
-            (is_apart || !is_mean) && columns.iter().all(|&column| is_summary(column, is_mean))
-        })
-        .map(|(name, _)| name)
+    let sum = all().all(|one| one.is_sum && !one.is_repeated).then_some("sum");
+    sum.or_else(|| (is_apart && all().all(|one| one.is_mean)).then_some("mean"))
 }

@@ -1,3 +1,5 @@
+use std::io::Write;
+
 use aladmm_io::{Error, Selection};
 
 use crate::{assert_refused, grid, gzip, npy, read, rows_of};
@@ -152,7 +154,24 @@ fn a_damaged_matrix_market_banner_makes_no_table() {
 }
 
 #[test]
-fn damaged_gzip_is_no_shorter_table() {
-    let packed = gzip(&b"1,2\n3,4\n".repeat(100));
-    assert_refused(read(&packed[..packed.len() - 5]), &["gzip"]);
+fn each_compression_is_read_whole_or_refused() {
+    let bzip2 = |bytes: &[u8]| {
+        let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::best());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+    let xz = |bytes: &[u8]| {
+        let mut encoder =
+            lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(0)).unwrap();
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+    type Pack = fn(&[u8]) -> Vec<u8>;
+    for (name, pack) in [("gzip", gzip as Pack), ("bzip2", bzip2), ("xz", xz)] {
+        let packed = pack(&b"1,2\n3,4\n".repeat(100));
+        assert_eq!(grid(packed.repeat(2)).unwrap().values, [1.0, 2.0, 3.0, 4.0].repeat(200), "{name}");
+        (8..packed.len()).for_each(|end| assert_refused(read(&packed[..end]), &[name]));
+        assert_refused(read(pack(&packed)), &["twice"]);
+        assert_refused(read(pack(&vec![b' '; 1 << 22]).repeat(100)), &["unpacks past the limit"]);
+    }
 }

@@ -168,6 +168,7 @@ fn the_objective_has_its_sense_constant_and_quadratic_term() {
         "QUADOBJ\n a a 4\n a b 1\n b b 2",
         "QUADOBJ\n a a 4 b 1\n b b 2",
         "QUADOBJ\n b b 2\n b a 1\n a a 4",
+        "QUADOBJ\n a a 4\n a b 1\n b a 1\n b b 2",
         "QMATRIX\n a a 4\n a b 1\n b a 1\n b b 2",
         "QSECTION cost\n a a 4\n a b 1\n b b 2",
         "QSECTION cost\n a a 4\n a b 1\n b a 1\n b b 2",
@@ -197,7 +198,6 @@ fn faults_are_refused_by_line() {
         ("RANGES", "RHS", &["line 12", "before"]),
         (" UP ", " XX ", &["line 15", "type of bound"]),
         ("a         9", "a", &["line 15", "value"]),
-        ("a         9", "c         9", &["line 15", "\"c\"", "COLUMNS"]),
         ("a         9", "a         nan", &["line 15", "not a number"]),
         ("ENDATA\n", "", &["line 16", "cut short"]),
         ("ROWS\n", "OBJSENSE BEST\nROWS\n", &["line 2", "MAX"]),
@@ -205,7 +205,9 @@ fn faults_are_refused_by_line() {
         assert_refused(open(SMALL.replace(right, wrong)), words);
     }
     for (section, words) in [
-        ("QUADOBJ\n a b 1\n b a 1", &["line 19", "QMATRIX"][..]),
+        ("QUADOBJ\n a b 1\n b a 2", &["line 19", "differs"][..]),
+        ("QUADOBJ\n a c 1", &["line 18", "\"c\"", "COLUMNS"]),
+        ("LAZYCONS\n L late", &["line 17", "before COLUMNS"]),
         ("QMATRIX\n a b 1", &["line 18", "QUADOBJ"]),
         ("QMATRIX\n a b 1\n b a 2", &["line 19", "differs"]),
         ("QUADOBJ\n a a 1\n a a 1", &["line 19", "twice"]),
@@ -217,7 +219,57 @@ fn faults_are_refused_by_line() {
     ] {
         assert_refused(open(with(section)), words);
     }
-    assert_refused(open("Minimize\n obj: x\nEnd\n"), &["LP format"]);
+}
+
+#[test]
+fn the_habits_of_other_writers_are_read_with_a_note() {
+    let plain = linear(&open(SMALL).unwrap());
+    for (text, note) in [
+        (format!("OBJSENSE\n MIN\n{}", SMALL.replace("SMALL", "a small one")), ""),
+        (SMALL.replace("BOUNDS", "BOUNDS bnd").replace("RANGES", "RANGES rng").replace("RHS", "RHS rhs"), ""),
+        (SMALL.replace(" L  most", "LAZYCONS\n L  most\nLAZYCONS 2"), "lazy"),
+        (SMALL.replace(" G  least", "USERCUTS\n G  least"), "user cuts"),
+        (format!("{SMALL}Name of the model: small\nROWS\n"), "2 lines after ENDATA"),
+        (SMALL.replace("RANGES\n    rng       most      8\n", "RANGES\nmost 8\n") + "SOS\n S1 s\n", "ENDATA"),
+        (SMALL.to_owned() + &with("QUADOBJ\n a a 4"), "19 lines after ENDATA"),
+        (format!("*<meta origsense='MAX'>\n{SMALL}"), "maximum is then minus"),
+    ] {
+        let file = open(&text).unwrap_or_else(|error| panic!("{text}{error}"));
+        assert_eq!((&linear(&file), file.format), (&plain, "MPS"), "{text}");
+        assert!(file.notes.concat().contains(note) && file.notes.is_empty() == note.is_empty(), "{text}");
+    }
+    let late = open(SMALL.replace("BOUNDS", "ENDATA\nBOUNDS")).unwrap();
+    assert_eq!(linear(&late).bounds, [(0.0, INF); 2]);
+    let unused =
+        open(SMALL.replace("BOUNDS\n", "BOUNDS\n FR bnd free\n LO bnd spare 1\n UP bnd spare 2\n")).unwrap();
+    assert_eq!(linear(&unused).bounds, [&plain.bounds[..], &[(-INF, INF), (1.0, 2.0)]].concat());
+    assert!(unused.notes[0].ends_with("\"free\", \"spare\""));
+    assert!(
+        open(SMALL.replace("RANGES", " rhs cost 10\nRANGES")).unwrap().notes[0].contains("constant is -10")
+    );
+}
+
+#[test]
+fn other_formats_are_named_and_never_quoted() {
+    let tar = [&b"small.mps"[..], &[0; 248], b"ustar\0", &[0; 249], SMALL.as_bytes()].concat();
+    let noise: Vec<u8> = (0..4000u32).map(|at| (at * at % 251 + 1) as u8).collect();
+    for (file, name) in [
+        (&b"Minimize\n obj: x\nEnd\n"[..], "LP format"),
+        (b"\\* a model *\\\nMaximize\n", "LP format"),
+        (b"/* Objective function */\nmax: +x;\n", "LP format"),
+        (b"g3 1 1 0\t# problem\n", "AMPL"),
+        (b"<?xml version=\"1.0\"?>\n<osil>", "XML"),
+        (b"NAME          AFIRO\n      28      32       5\n", "emps"),
+        (b"PK\x03\x04\x14\0", "zip"),
+        (b"\x28\xb5\x2f\xfd\x24", "zstd"),
+        (&tar, "tar"),
+        (&gzip(&tar), "tar"),
+        (&noise, "no text"),
+        (SMALL.replace("RANGES", "\x01\x02").as_bytes(), "binary data"),
+    ] {
+        assert_refused(open(file), &[name]);
+        assert!(open(file).is_err_and(|error| !error.to_string().contains(char::is_control)), "{name}");
+    }
 }
 
 #[test]

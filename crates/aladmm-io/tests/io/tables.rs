@@ -278,3 +278,20 @@ fn blocks_join_without_a_seam() {
         assert_refused(stray, &[&format!("line {}", 3 * ROWS + 2), "oops"]);
     }
 }
+
+#[test]
+fn a_total_needs_the_evidence_of_its_numbers() {
+    let rows = |last: &str| {
+        let data =
+            read(format!("place,people,area\nAin,62,5.75\nAube,51,4.03\nCher,45,4.15\n{last}\n")).unwrap();
+        (data.rows(), data.notes().concat())
+    };
+    for last in
+        ["Somme,158,13.9", "Mean,52.7,4.64", "Total,158,0.09", "Total,158,", "Max,62,5.75\nSum,158,13.93"]
+    {
+        assert!(matches!(rows(last), (3, note) if note.starts_with("skipped")), "{last}");
+    }
+    for last in ["Somme,23,2.11", "Mean,52.7,2.11", "Total,0,0"] {
+        assert!(matches!(rows(last), (4, note) if note.contains("--skip-footer 1")), "{last}");
+    }
+}

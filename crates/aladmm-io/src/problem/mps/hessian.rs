@@ -1,55 +1,60 @@
 //! The quadratic term of a QPS file: xᵀQx / 2, with Q given by one triangle or by both.
 
-use crate::error::{Error, Result};
+use crate::error::{Result, quote, refuse};
 use crate::limits;
 use crate::triplets::Triplets;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Triangles {
-    /// QUADOBJ.
-    One,
-    /// QMATRIX.
-    Both,
-    /// QSECTION has one triangle for some programs, and both for others.
-    Either,
+#[derive(Clone, Copy)]
+struct Term {
+    /// The lesser and the greater index.
+    place: (u32, u32),
+    /// Whether the file has them in that order.
+    is_upper: bool,
+    line: usize,
+    value: f64,
 }
 
 #[derive(Default)]
 pub(super) struct Hessian {
-    /// The lesser and the greater index, whether the file has them in that order, the line, and the value.
-    terms: Vec<((u32, u32), bool, usize, f64)>,
+    terms: Vec<Term>,
 }
 
 impl Hessian {
     pub(super) fn push(&mut self, i: u32, j: u32, value: f64, line: usize) -> Result<()> {
-        limits::push(&mut self.terms, ((i.min(j), i.max(j)), i <= j, line, value))
+        limits::push(&mut self.terms, Term { place: (i.min(j), i.max(j)), is_upper: i <= j, line, value })
     }
 
-    /// Both triangles of Q.
-    pub(super) fn into_entries(mut self, triangles: Triangles, names: &[String]) -> Result<Triplets> {
-        self.terms.sort_unstable_by_key(|&(place, _, line, _)| (place, line));
-        let has_both = match triangles {
-            Triangles::Either => self.terms.windows(2).any(|pair| pair[0].0 == pair[1].0),
-            given => given == Triangles::Both,
-        };
+    /// Both triangles of Q. The file gives both if it must, or if any term comes with its mirror image.
+    pub(super) fn into_entries(
+        mut self,
+        needs_both: bool,
+        names: &[String],
+        notes: &mut Vec<String>,
+    ) -> Result<Triplets> {
+        self.terms.sort_unstable_by_key(|term| (term.place, term.line));
+        let are_mirrored =
+            |pair: &[Term]| pair[0].place == pair[1].place && pair[0].is_upper != pair[1].is_upper;
+        let has_both = needs_both || self.terms.windows(2).any(are_mirrored);
+        if has_both && !needs_both {
+            notes.push(
+                "Q is given with both triangles, so a term and its mirror image were not added up".into(),
+            );
+        }
         let mut entries = Triplets::default();
-        for twins in self.terms.chunk_by(|a, b| a.0 == b.0) {
-            let ((i, j), is_upper, line, value) = twins[twins.len() - 1];
+        for twins in self.terms.chunk_by(|a, b| a.place == b.place) {
+            let Term { place: (i, j), line, value, .. } = twins[twins.len() - 1];
             let fault = match twins {
                 [_] if has_both && i != j && value != 0.0 => {
                     "has no mirror image, but this section holds both triangles; QUADOBJ is for one"
                 }
                 [_] => "",
-                [first, _] if first.1 != is_upper && !has_both => {
-                    "is given in both triangles, but QUADOBJ holds one; QMATRIX is for both"
-                }
-                [first, _] if first.1 != is_upper && first.3 != value => "differs from its mirror image",
-                [first, _] if first.1 != is_upper => "",
+                [first, _] if are_mirrored(twins) && first.value != value => "differs from its mirror image",
+                [_, _] if are_mirrored(twins) => "",
                 _ => "is given twice",
             };
             if !fault.is_empty() {
-                let (i, j) = (&names[i as usize], &names[j as usize]);
-                return Err(Error::new(format!("line {line}: the term of \"{i}\" and \"{j}\" {fault}")));
+                let (i, j) = (quote(&names[i as usize]), quote(&names[j as usize]));
+                refuse!("line {line}: the term of {i} and {j} {fault}");
             }
             if value != 0.0 {
                 entries.push(i.into(), j.into(), value)?;

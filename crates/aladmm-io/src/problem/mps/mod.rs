@@ -11,14 +11,14 @@ use std::collections::HashMap;
 
 use self::bounds::{BoundType, Row, Sense, Variable};
 use self::card::{Card, before_comment};
-use self::hessian::{Hessian, Triangles};
+use self::hessian::Hessian;
 use self::section::Section;
 use super::quadratic::QuadraticProgram;
-use crate::error::{Error, Result, counted, quote, quote_some, refuse};
+use crate::error::{Error, Result, counted, quote_some, refuse};
 use crate::limits;
 use crate::source::{Source, decode};
 use crate::triplets::Triplets;
-use crate::word::{finite, number, shown};
+use crate::word::{finite, number, shown, whole_number};
 
 /// Names in the order of their first appearance.
 #[derive(Default)]
@@ -31,8 +31,12 @@ impl Index {
         Ok(self.0.insert(name.into(), self.0.len() as u32).is_none())
     }
 
+    fn get(&self, name: &[u8]) -> Option<u32> {
+        self.0.get(name).copied()
+    }
+
     fn find(&self, name: &[u8], section: &str) -> Result<u32> {
-        self.0.get(name).copied().ok_or_else(|| Error::new(format!("{} is not in {section}", shown(name))))
+        self.get(name).ok_or_else(|| Error::new(format!("{} is not in {section}", shown(name))))
     }
 
     fn into_names(self) -> Vec<String> {
@@ -49,8 +53,25 @@ enum Record<'a> {
     Marker(bool),
     /// A column, or a set of right-hand sides or ranges, with its values in one or two rows. The rows of Q are columns.
     Values(&'a [u8], [Option<(u32, f64)>; 2]),
-    Bound(BoundType, &'a [u8], u32, f64),
+    /// A type, a set, a column if it is in COLUMNS, its name, and a value.
+    Bound(BoundType, &'a [u8], Option<u32>, &'a [u8], f64),
 }
+
+impl Record<'_> {
+    fn is_declared(&self) -> bool {
+        !matches!(self, Self::Bound(_, _, None, ..))
+    }
+}
+
+/// Comments that speak of a maximum, each with its note.
+const SENSE_COMMENTS: [(&[u8], &str); 2] = [
+    (b"*SENSE:Max", "minimised, though PuLP's comment says Maximize; the line \"OBJSENSE MAX\" changes that"),
+    (
+        b"*<meta origsense='MAX'",
+        "minimised; lp_solve's comment says that it negated the costs of a maximisation, whose maximum is then minus \
+         this objective",
+    ),
+];
 
 #[derive(Default)]
 struct Reader {
@@ -61,8 +82,8 @@ struct Reader {
     /// Whether a line has made sense only in fixed form.
     is_fixed: bool,
     maximize: Option<bool>,
-    /// PuLP gives the sense in a comment only.
-    comment_maximizes: bool,
+    /// What a comment says about the sense, which PuLP and lp_solve give nowhere else.
+    sense_note: Option<&'static str>,
     objective_name: Option<Vec<u8>>,
     objective: Option<u32>,
     row_names: Index,
@@ -71,6 +92,8 @@ struct Reader {
     column_names: Index,
     last_column: Vec<u8>,
     variables: Vec<Variable>,
+    /// The last so many of them are only in BOUNDS.
+    undeclared: usize,
     is_integer: bool,
     matrix: Triplets,
     hessian: Hessian,
@@ -96,25 +119,29 @@ impl Reader {
         self.line += 1;
         let card = Card::free(line);
         if card.fields().is_empty() || line.starts_with(b"*") || line.starts_with(b"```") {
-            self.comment_maximizes |= line.starts_with(b"*SENSE:Max");
+            let found = SENSE_COMMENTS.iter().find(|(comment, _)| line.starts_with(comment));
+            self.sense_note = self.sense_note.or(found.map(|&(_, note)| note));
             return Ok(());
         }
         let open = self.sections.last().copied();
+        if self.sections.contains(&Section::End) && !self.continues(line, card.fields()) {
+            self.lines_after_end += 1;
+            return Ok(());
+        }
         if let Some(section) = Section::of_header(line, card.fields(), open)? {
             self.open(section)?;
             let argument = line.trim_ascii()[card.fields()[0].len()..].trim_ascii();
             return if argument.is_empty() { Ok(()) } else { self.argument(section, argument) };
         }
         match open {
+            Some(Section::Name) if card.fields().iter().all(|word| whole_number(word).is_some()) => {
+                refuse!("it looks like Netlib's compressed MPS; expand it with Netlib's emps")
+            }
             None | Some(Section::Name) => refuse!("expected ROWS, found {}", shown(line)),
             Some(section @ (Section::Sense | Section::Objective)) => {
                 self.argument(section, line.trim_ascii())
             }
-            Some(Section::Sets) => Ok(()),
-            Some(Section::End) => {
-                self.lines_after_end += 1;
-                Ok(())
-            }
+            Some(Section::Sets | Section::End) => Ok(()),
             Some(section) => {
                 let record = self.in_either_form(section, line, &card).or_else(|error| {
                     let line = before_comment(line).ok_or(error.clone())?;
@@ -122,6 +149,23 @@ impl Reader {
                 })?;
                 self.store(section, record)
             }
+        }
+    }
+
+    /// Whether a line after ENDATA belongs to the program. Only Q does, which some files add after a second NAME.
+    fn continues(&mut self, line: &[u8], words: &[&[u8]]) -> bool {
+        let open = self.sections.last().copied();
+        let is_in_q = open != Some(Section::End);
+        match Section::of_header(line, words, open) {
+            Ok(Some(Section::Quadratic(_))) if self.lines_after_end <= 1 => {
+                self.lines_after_end = 0;
+                true
+            }
+            Ok(Some(section)) if is_in_q && section != Section::End => {
+                self.sections.push(Section::End);
+                false
+            }
+            _ => is_in_q,
         }
     }
 
@@ -140,6 +184,7 @@ impl Reader {
             }
         }
         self.set = None;
+        self.sections.retain(|earlier| *earlier != section);
         self.sections.push(section);
         Ok(())
     }
@@ -168,11 +213,11 @@ impl Reader {
         free: &Card<'a>,
     ) -> Result<Record<'a>> {
         let as_free = self.record(section, free.fields());
-        if as_free.is_ok() && !self.is_fixed {
+        if as_free.as_ref().is_ok_and(Record::is_declared) && !self.is_fixed {
             return as_free;
         }
         match Card::fixed(line).map(|card| self.record(section, card.fields())) {
-            Some(Ok(record)) => {
+            Some(Ok(record)) if record.is_declared() || as_free.is_err() => {
                 self.is_fixed = true;
                 Ok(record)
             }
@@ -193,7 +238,7 @@ impl Reader {
             Ok(Record::Values(name, [Some(pair(0)?), (pairs.len() > 2).then(|| pair(2)).transpose()?]))
         };
         match (section, fields) {
-            (Section::Rows, &[sense, name]) => Ok(Record::Row(
+            (Section::Rows | Section::MoreRows, &[sense, name]) => Ok(Record::Row(
                 match sense {
                     b"N" | b"n" => Sense::Free,
                     b"L" | b"l" => Sense::Less,
@@ -219,12 +264,14 @@ impl Reader {
                 // The set's name may be left out, and a value may be given where none is needed.
                 let (set, name, value) = match *rest {
                     [set, name, value] => (set, name, number(value)?),
-                    [set, name] if column(name).is_ok() && !kind.needs_value() => (set, name, 0.0),
+                    [set, name] if !kind.needs_value() && (column(name).is_ok() || number(name).is_err()) => {
+                        (set, name, 0.0)
+                    }
                     [name, value] if number(value).is_ok() => (&b""[..], name, number(value)?),
                     [.., name] if !kind.needs_value() => (&b""[..], name, 0.0),
                     _ => refuse!("this type of bound needs a column and a value"),
                 };
-                Ok(Record::Bound(kind, set, column(name)?, value))
+                Ok(Record::Bound(kind, set, self.column_names.get(name), name, value))
             }
             (Section::Quadratic(_), &[name, _, _] | &[name, _, _, _, _]) => {
                 column(name).and_then(|_| values(name, &fields[1..]))
@@ -272,7 +319,10 @@ impl Reader {
                     row.interval()?;
                 }
             }
-            Record::Bound(kind, _, column, value) => {
+            Record::Bound(kind, _, column, name, value) => {
+                // OR-Tools leaves a variable without coefficients out of COLUMNS.
+                self.undeclared += usize::from(column.is_none());
+                let column = column.map_or_else(|| self.add_column(name, false), Ok)?;
                 self.check_discrete(kind.is_discrete())?;
                 self.replaced_bounds += usize::from(self.variables[column as usize].bound(kind, value)?);
             }
@@ -298,13 +348,18 @@ impl Reader {
     /// The index of the column that a line of COLUMNS starts or continues.
     fn column(&mut self, name: &[u8]) -> Result<u32> {
         if self.variables.is_empty() || !(name.is_empty() || name == self.last_column) {
-            if !self.column_names.add(name)? {
-                refuse!("the column {} comes again after others; its lines must stand together", shown(name));
-            }
-            self.check_discrete(self.is_integer)?;
-            limits::push(&mut self.variables, Variable::new(self.is_integer))?;
+            self.add_column(name, self.is_integer)?;
             name.clone_into(&mut self.last_column);
         }
+        Ok(self.variables.len() as u32 - 1)
+    }
+
+    fn add_column(&mut self, name: &[u8], is_integer: bool) -> Result<u32> {
+        if !self.column_names.add(name)? {
+            refuse!("the column {} comes again after others; its lines must stand together", shown(name));
+        }
+        self.check_discrete(is_integer)?;
+        limits::push(&mut self.variables, Variable::new(is_integer))?;
         Ok(self.variables.len() as u32 - 1)
     }
 
@@ -350,10 +405,20 @@ impl Reader {
         note(self.objective.is_none(), "no row has the type N, so there are no costs".into());
         note(self.sections.contains(&Section::Sets), "left out the special ordered sets".into());
         note(
-            self.comment_maximizes && self.maximize.is_none(),
+            self.sections.contains(&Section::MoreRows),
+            "kept the lazy constraints and user cuts as rows".into(),
+        );
+        let undeclared = quote_some(names[names.len() - self.undeclared..].iter());
+        note(
+            self.undeclared > 0,
+            format!("in BOUNDS but not in COLUMNS, so without coefficients: {undeclared}"),
+        );
+        let rhs = self.objective.and_then(|row| self.rows[row as usize].rhs).unwrap_or(0.0);
+        let constant = 0.0 - rhs;
+        note(
+            rhs != 0.0,
             format!(
-                "minimised, though a comment says Maximize; the line {} changes that",
-                quote("OBJSENSE MAX")
+                "the objective's constant is {constant}, minus its row's right-hand side; GLPK would add {rhs}"
             ),
         );
         for (count, what) in [
@@ -364,16 +429,13 @@ impl Reader {
         }
         let replaced = counted(self.replaced_bounds, "bound");
         note(self.replaced_bounds > 0, format!("{replaced} given again, and the later value holds"));
-        let triangles = self.sections.iter().find_map(|section| match section {
-            Section::Quadratic(triangles) => Some(*triangles),
-            _ => None,
-        });
+        notes.extend(self.sense_note.filter(|_| self.maximize.is_none()).map(Into::into));
+        let needs_both = self.sections.contains(&Section::Quadratic(true));
         Ok(QuadraticProgram {
             maximize: self.maximize == Some(true),
-            hessian: self.hessian.into_entries(triangles.unwrap_or(Triangles::One), &names)?,
+            hessian: self.hessian.into_entries(needs_both, &names, notes)?,
             costs: self.variables.iter().map(|variable| variable.cost).collect(),
-            // The objective's row reads costs · x − rhs.
-            constant: -self.objective.and_then(|row| self.rows[row as usize].rhs).unwrap_or(0.0),
+            constant,
             matrix: self.matrix,
             row_bounds,
             bounds: self.variables.iter().map(Variable::interval).collect(),

@@ -2,9 +2,8 @@
 
 use std::mem::discriminant;
 
-use super::hessian::Triangles;
 use crate::error::{Result, refuse};
-use crate::word::shown;
+use crate::word::{number, shown};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Section {
@@ -12,66 +11,76 @@ pub(super) enum Section {
     Sense,
     Objective,
     Rows,
+    /// Lazy constraints and user cuts, which a search for integers adds only when it needs them.
+    MoreRows,
     Columns,
     Rhs,
     Ranges,
     Bounds,
-    Quadratic(Triangles),
+    /// Whether Q must be given with both triangles.
+    Quadratic(bool),
     /// Special ordered sets.
     Sets,
     End,
 }
 
-const HEADERS: [(&str, Section); 14] = [
+const HEADERS: [(&str, Section); 16] = [
     ("NAME", Section::Name),
     ("OBJSENSE", Section::Sense),
     ("OBJSENS", Section::Sense),
     ("OBJNAME", Section::Objective),
     ("ROWS", Section::Rows),
+    ("LAZYCONS", Section::MoreRows),
+    ("USERCUTS", Section::MoreRows),
     ("COLUMNS", Section::Columns),
     ("RHS", Section::Rhs),
     ("RANGES", Section::Ranges),
     ("BOUNDS", Section::Bounds),
-    ("QUADOBJ", Section::Quadratic(Triangles::One)),
-    ("QMATRIX", Section::Quadratic(Triangles::Both)),
-    ("QSECTION", Section::Quadratic(Triangles::Either)),
+    ("QUADOBJ", Section::Quadratic(false)),
+    ("QMATRIX", Section::Quadratic(true)),
+    ("QSECTION", Section::Quadratic(false)),
     ("SOS", Section::Sets),
     ("ENDATA", Section::End),
 ];
 
 impl Section {
-    /// The section that this line opens. Free form lets data start in column 1, and a name be a keyword, so it is
-    /// the number of words that tells a header: no line of data has only one.
+    fn named(word: &[u8]) -> Option<Self> {
+        HEADERS
+            .iter()
+            .find(|(keyword, _)| word.eq_ignore_ascii_case(keyword.as_bytes()))
+            .map(|&(_, section)| section)
+    }
+
+    /// The section that this line opens. Free form lets data start in column 1, and a name be a keyword, so the words
+    /// tell a header: no line of data has only one, and one that has a name and one more has a number.
     pub(super) fn of_header(line: &[u8], words: &[&[u8]], open: Option<Self>) -> Result<Option<Self>> {
         let is = |keyword: &str| words[0].eq_ignore_ascii_case(keyword.as_bytes());
         let is_flush = !line[0].is_ascii_whitespace();
-        let is_outside = matches!(open, None | Some(Self::Name | Self::End));
+        let is_outside = matches!(open, None | Some(Self::Name | Self::Sense | Self::Objective));
         if words.len() > 1 && !is_flush && !is_outside {
             return Ok(None);
         }
-        match HEADERS.iter().find(|header| is(header.0)).map(|header| header.1) {
+        let is_value = |word| matches!(open, Some(Self::Rhs | Self::Ranges)) && number(word).is_ok();
+        match Self::named(words[0]) {
             Some(section) if words.len() == 1 || is_outside => Ok(Some(section)),
-            Some(section @ (Self::Sense | Self::Objective | Self::Quadratic(_))) if words.len() == 2 => {
-                Ok(Some(section))
-            }
+            Some(section) if words.len() == 2 && !is_value(words[1]) => Ok(Some(section)),
             None if is("QCMATRIX") || is("CSECTION") => {
                 refuse!("{} is not supported; give quadratic constraints and cones in CBF", shown(words[0]))
             }
-            None if words.len() == 1
-                && is_flush
-                && !matches!(open, Some(Self::Sense | Self::Objective | Self::End)) =>
-            {
+            None if words.len() == 1 && is_flush && !matches!(open, Some(Self::Sense | Self::Objective)) => {
                 refuse!("{} is no section that is supported", shown(words[0]))
             }
             _ => Ok(None),
         }
     }
 
-    /// A section comes once, after those whose names it uses. Some files put Q after a first ENDATA and NAME.
+    /// A section comes once, after those whose names it uses.
     pub(super) fn check_order(self, earlier: &[Self]) -> Result<()> {
         let has = |section: Self| earlier.iter().any(|other| discriminant(other) == discriminant(&section));
         match self {
             Self::Name | Self::End => Ok(()),
+            Self::MoreRows if has(Self::Columns) => refuse!("this section must come before COLUMNS"),
+            Self::MoreRows => Ok(()),
             _ if has(self) => refuse!("a section of this kind has come before"),
             Self::Objective if has(Self::Columns) => refuse!("OBJNAME must come before COLUMNS"),
             Self::Columns if !has(Self::Rows) => refuse!("ROWS must come before COLUMNS"),
@@ -84,7 +93,7 @@ impl Section {
     /// What a line of data holds.
     pub(super) fn expects(self) -> &'static str {
         match self {
-            Self::Rows => "a type and a name",
+            Self::Rows | Self::MoreRows => "a type and a name",
             Self::Columns => "a column, and one or two rows with a value each",
             Self::Bounds => "a type, a set, a column and a value",
             Self::Quadratic(_) => "a column, and one or two columns with a value each",
