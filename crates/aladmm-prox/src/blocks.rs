@@ -57,6 +57,10 @@ impl Function for Blocks<'_> {
         Some(self.size)
     }
 
+    fn has_value(&self) -> bool {
+        self.each().all(|(_, h)| h.has_value())
+    }
+
     fn limit_factor_memory(&self, bytes: u64) {
         self.each().for_each(|(_, h)| h.limit_factor_memory(bytes));
     }
@@ -120,6 +124,10 @@ impl Function for Blocks<'_> {
 
     fn magnitudes(&self, point: &mut [f64], slope: &mut [f64]) {
         self.each().for_each(|(at, h)| h.magnitudes(&mut point[at.clone()], &mut slope[at]));
+    }
+
+    fn natural_units(&self, slopes: &[f64], units: &mut [f64]) -> bool {
+        self.each().all(|(at, h)| h.natural_units(&slopes[at.clone()], &mut units[at]))
     }
 
     fn domain_support(&self, direction: &mut [f64]) -> Option<f64> {

@@ -23,7 +23,7 @@ type Prox<'a> = Box<dyn Fn(&[f64], Entries<'_>, &mut [f64]) + Send + Sync + 'a>;
 /// assert_eq!(out, [2.0]);
 /// ```
 pub struct Custom<'a> {
-    value: Value<'a>,
+    value: Option<Value<'a>>,
     prox: Prox<'a>,
     conjugate: Option<Value<'a>>,
     size: Option<usize>,
@@ -37,8 +37,13 @@ impl<'a> Custom<'a> {
         value: impl Fn(&[f64]) -> f64 + Send + Sync + 'a,
         prox: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'a,
     ) -> Self {
+        Self { value: Some(Box::new(value)), ..Self::from_prox(prox) }
+    }
+
+    /// A function that is known only by that `prox`. A solve with it reports no objective and no gap.
+    pub fn from_prox(prox: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'a) -> Self {
         let prox: Prox<'a> = Box::new(move |v, step, out| prox(v, step.at(0), out));
-        Self { value: Box::new(value), prox, conjugate: None, size: None, separable: false }
+        Self { value: None, prox, conjugate: None, size: None, separable: false }
     }
 
     /// A sum over entries, from `value(i, v)` and `prox(i, v, step)` of entry i. Solvers can then give each entry
@@ -48,7 +53,7 @@ impl<'a> Custom<'a> {
         prox: impl Fn(usize, f64, f64) -> f64 + Send + Sync + 'a,
     ) -> Self {
         Self {
-            value: Box::new(move |v| v.iter().enumerate().map(|(i, &v)| value(i, v)).sum()),
+            value: Some(Box::new(move |v| v.iter().enumerate().map(|(i, &v)| value(i, v)).sum())),
             prox: Box::new(move |v, step, out| (0..v.len()).for_each(|i| out[i] = prox(i, v[i], step.at(i)))),
             conjugate: None,
             size: None,
@@ -69,7 +74,11 @@ impl<'a> Custom<'a> {
 
 impl Function for Custom<'_> {
     fn value(&self, v: &[f64]) -> f64 {
-        (self.value)(v)
+        self.value.as_ref().map_or(0.0, |value| value(v))
+    }
+
+    fn has_value(&self) -> bool {
+        self.value.is_some()
     }
 
     fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], _: Threads) {

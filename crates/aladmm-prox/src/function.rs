@@ -79,6 +79,11 @@ pub trait Function: Send + Sync {
     /// that method they are all equal, so `step.at(0)` is the step.
     fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], threads: Threads);
 
+    /// False if h is known only by its prox. [`Function::value`] then means nothing, and no objective is reported.
+    fn has_value(&self) -> bool {
+        true
+    }
+
     /// The length of v, if the parameters fix it.
     fn size(&self) -> Option<usize> {
         None
@@ -190,6 +195,7 @@ macro_rules! forward_function {
             $crate::function::forward_function!(@methods $this, $inner,
                 value(v: &[f64]) -> f64;
                 prox(v: &[f64], step: $crate::Entries<'_>, out: &mut [f64], threads: $crate::Threads) -> ();
+                has_value() -> bool;
                 size() -> Option<usize>;
                 accepts(length: usize) -> bool;
                 tie_steps(steps: &mut [f64]) -> ();

@@ -17,8 +17,8 @@ const FLAT: f64 = 1e-12;
 
 /// vᵀPv / 2 + q·v + constant, for a symmetric, positive semidefinite P.
 ///
-/// The prox allows a step for each entry, and keeps its factorisation until the steps change. Where the fill-in
-/// is past [`Function::limit_factor_memory`], 2 GiB at first, conjugate gradients take its place.
+/// The prox allows a step for each entry, and keeps its factorisation until the steps change. Conjugate gradients take
+/// its place while they are cheaper, and where the fill-in is past [`Function::limit_factor_memory`], 2 GiB at first.
 pub struct Quadratic<'a> {
     hessian: Arc<dyn Operator + 'a>,
     linear: Values,
@@ -239,7 +239,7 @@ impl Function for Quadratic<'_> {
     }
 
     fn is_indicator(&self) -> bool {
-        self.constant == 0.0 && !self.empty.contains(&false) && self.linear.stored().iter().all(|&q| q == 0.0)
+        self.constant == 0.0 && !self.empty.contains(&false) && self.linear.is_zero()
     }
 
     fn curvature(&self, _v: &[f64], out: &mut [f64]) -> bool {

@@ -8,7 +8,7 @@ use aladmm_linop::{Entries, Scaled, Threads, with_scratch};
 use crate::error::{Error, Result};
 use crate::norms::offset;
 use crate::values::{FINITE, POSITIVE, Values};
-use crate::{Function, Piecewise, QuadraticForm};
+use crate::{Cone, Function, Piecewise, QuadraticForm};
 
 /// Lends `task` the steps changed by `change`.
 fn with_steps(step: Entries<'_>, change: impl Fn(f64) -> f64, task: impl FnOnce(Entries<'_>)) {
@@ -167,8 +167,16 @@ impl Function for Transformed<'_> {
         known
     }
 
+    fn as_cones(&self, length: usize, cones: &mut Vec<Cone>) -> bool {
+        self.shift.is_zero() && self.linear.is_zero() && self.inner.as_cones(length, cones)
+    }
+
+    fn has_value(&self) -> bool {
+        self.inner.has_value()
+    }
+
     fn is_indicator(&self) -> bool {
-        self.inner.is_indicator() && self.linear.stored().iter().all(|&q| q == 0.0)
+        self.inner.is_indicator() && self.linear.is_zero()
     }
 
     fn mark_pinned(&self, pinned: &mut [bool]) {
@@ -210,8 +218,10 @@ impl<'a> Conjugate<'a> {
     /// The conjugate of h, which must know its conjugate's value, as every function of this crate does.
     pub fn new(h: impl Function + 'a) -> Result<Self> {
         match h.conjugate(&vec![0.0; h.size().unwrap_or(1)]) {
-            Some(_) => Ok(Self(Arc::new(h))),
-            None => Err(Error::invalid("of", "must be a function that knows the value of its conjugate")),
+            Some(_) if h.has_value() => Ok(Self(Arc::new(h))),
+            _ => {
+                Err(Error::invalid("of", "must be a function that knows its value and that of its conjugate"))
+            }
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use aladmm_linalg::{Convergence, Ordering, SparseLdl, cholesky, conjugate_gradients};
+use aladmm_linalg::{Convergence, Cost, Ordering, SparseLdl, cholesky, conjugate_gradients};
 use aladmm_linop::{Operator, Sparse, Threads, with_scratch};
 
 use crate::error::{Error, Result};
@@ -13,6 +13,10 @@ pub(crate) const DEFAULT_FACTOR_MEMORY: u64 = 2 << 30;
 const FLOORS: [f64; 8] = [0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1];
 /// Conjugate gradients stand in for a factor, so they run to near rounding.
 const TOLERANCE: f64 = 1e-14;
+/// A factorisation of this many multiplications, some ten milliseconds, is never worth avoiding.
+const SLIGHT_WORK: f64 = 2e7;
+/// What a step of conjugate gradients costs for each unknown beside its product, in multiplications.
+const UNKNOWN_PRICE: usize = 8;
 
 /// Visits the nonzero entries of the operator that is the parameter `key`, which must be finite.
 pub(crate) fn visit_entries(
@@ -84,48 +88,56 @@ impl Symmetric {
             (0..n).for_each(|j| lower[j * n + j] = diagonal[j]);
             return cholesky::factorize(&mut lower, n, Threads::ONE, &|| false);
         }
-        if let Some(mut factor) = self.factor_if(|ordering| ordering.fill() <= most_fill as f64) {
+        let ordering = self.ordering().filter(|ordering| ordering.fill() <= most_fill as f64);
+        if let Some(mut factor) = ordering.and_then(|ordering| SparseLdl::new(&self.upper, ordering)) {
             return factor.factorize(&diagonal, n, Threads::ONE);
         }
         // A fixed vector that no structure of S is likely to share.
         let mut probe: Vec<f64> = (1..=n).map(|i| (1e4 * (i as f64).sin()).fract()).collect();
-        self.iterate(shift, &mut probe, steps, Threads::ONE) != Convergence::NotPositive
+        self.iterate(shift, &mut probe, steps, Threads::ONE).0 != Convergence::NotPositive
     }
 
     fn shifted(&self, shift: &[f64], floor: f64) -> Vec<f64> {
         self.diagonal.iter().zip(shift).map(|(entry, shift)| entry + shift.max(floor)).collect()
     }
 
-    fn factor_if(&self, fits: impl FnOnce(&Ordering) -> bool) -> Option<SparseLdl> {
-        let ordering = self.ordering.get_or_init(|| Ordering::new(&self.upper)).as_ref()?;
-        if fits(ordering) { SparseLdl::new(&self.upper, ordering) } else { None }
+    fn ordering(&self) -> Option<&Ordering> {
+        self.ordering.get_or_init(|| Ordering::new(&self.upper)).as_ref()
     }
 
-    /// Conjugate gradients, with the diagonal as preconditioner.
-    fn iterate(&self, shift: &[f64], b: &mut [f64], steps: usize, threads: Threads) -> Convergence {
+    /// Conjugate gradients, with the diagonal as preconditioner. It also returns the steps taken.
+    fn iterate(&self, shift: &[f64], b: &mut [f64], steps: usize, threads: Threads) -> (Convergence, usize) {
+        let mut taken = 0;
         let apply = |v: &[f64], out: &mut [f64]| {
+            taken += 1;
             self.apply(v, out, threads);
             (0..v.len()).for_each(|i| out[i] += shift[i] * v[i]);
         };
         let precondition = |v: &[f64], out: &mut [f64]| {
             (0..v.len()).for_each(|i| out[i] = v[i] / (self.diagonal[i] + shift[i]))
         };
-        conjugate_gradients(apply, precondition, b, TOLERANCE, steps)
+        (conjugate_gradients(apply, precondition, b, TOLERANCE, steps), taken)
     }
 }
 
-/// Solves with one [`Symmetric`] matrix, by a factor that is kept until the shift changes if there is room for one.
+/// Solves with one [`Symmetric`] matrix and a shift that changes now and then.
+///
+/// How many solves will share a shift is not known. So conjugate gradients run until they have lost as much time
+/// against a factor as making one costs, which is within twice the time of the better choice.
 pub(crate) struct ShiftedSolver {
     memory: u64,
     shift: Vec<f64>,
     factor: Option<SparseLdl>,
-    is_factorized: bool,
+    /// Whether the factorisation at this shift succeeded, once it has been made.
+    is_factorized: Option<bool>,
+    /// The multiplications that a factor would have saved at this shift so far.
+    lost_work: f64,
 }
 
 impl ShiftedSolver {
     /// `memory` bounds the bytes by which the factor exceeds one with the pattern of S, which is held anyway.
     pub(crate) fn new(memory: u64) -> Self {
-        Self { memory, shift: Vec::new(), factor: None, is_factorized: false }
+        Self { memory, shift: Vec::new(), factor: None, is_factorized: None, lost_work: 0.0 }
     }
 
     pub(crate) fn limit_memory(&mut self, memory: u64) {
@@ -143,30 +155,80 @@ impl ShiftedSolver {
         threads: Threads,
     ) -> bool {
         let n = b.len();
-        if self.shift.len() != n {
-            let fill_in = |ordering: &Ordering| 1.0 - matrix.entry_count() as f64 / ordering.fill();
-            self.factor =
-                matrix.factor_if(|ordering| ordering.bytes() * fill_in(ordering) <= self.memory as f64);
-        }
         if !self.shift.iter().copied().eq((0..n).map(&shift)) {
-            self.shift = (0..n).map(shift).collect();
-            self.is_factorized = self.factor.as_mut().is_some_and(|factor| {
+            (self.shift, self.is_factorized, self.lost_work) = ((0..n).map(shift).collect(), None, 0.0);
+        }
+        if self.is_factorized.is_none() {
+            let fill_in = |ordering: &Ordering| 1.0 - matrix.entry_count() as f64 / ordering.fill();
+            let fits = |ordering: &&Ordering| ordering.bytes() * fill_in(ordering) <= self.memory as f64;
+            if let Some(ordering) = matrix.ordering().filter(fits) {
+                if self.iterate_while_cheaper(matrix, ordering.cost(), b, threads) {
+                    return true;
+                }
+                self.factor = self.factor.take().or_else(|| SparseLdl::new(&matrix.upper, ordering));
+            }
+            self.is_factorized = self.factor.as_mut().map(|factor| {
                 FLOORS.iter().any(|&floor| factor.factorize(&matrix.shifted(&self.shift, floor), n, threads))
             });
         }
         match &mut self.factor {
-            Some(factor) if self.is_factorized => factor.solve(b),
+            Some(factor) if self.is_factorized == Some(true) => factor.solve(b),
             Some(_) => b.fill(f64::NAN),
-            // n steps suffice without rounding. With it, they can be several times as many.
-            None => return matrix.iterate(&self.shift, b, 10 * n + 1, threads) == Convergence::Reached,
+            None => return matrix.iterate(&self.shift, b, most_steps(n), threads).0 == Convergence::Reached,
         }
-        self.is_factorized
+        self.is_factorized == Some(true)
     }
+
+    /// Solves by conjugate gradients, or leaves b alone and returns false once a factor of this `cost` is due.
+    fn iterate_while_cheaper(
+        &mut self,
+        matrix: &Symmetric,
+        cost: Cost,
+        b: &mut [f64],
+        threads: Threads,
+    ) -> bool {
+        if cost.factor <= SLIGHT_WORK || self.lost_work >= cost.factor {
+            return false;
+        }
+        let step_work = (2 * matrix.entry_count() + UNKNOWN_PRICE * b.len()) as f64;
+        let steps = most_steps(b.len()).min(((cost.factor - self.lost_work) / step_work) as usize);
+        let mut solution = b.to_vec();
+        let (convergence, taken) = matrix.iterate(&self.shift, &mut solution, steps, threads);
+        self.lost_work += (taken as f64 * step_work - cost.solve).max(0.0);
+        if convergence == Convergence::Reached {
+            b.copy_from_slice(&solution);
+        }
+        convergence == Convergence::Reached
+    }
+}
+
+/// n steps of conjugate gradients suffice without rounding. With it, they can be several times as many.
+fn most_steps(n: usize) -> usize {
+    10 * n + 1
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_dear_factor_waits_until_iterating_has_cost_as_much() {
+        // Scattered links fill the factor in, and the matrix is well conditioned.
+        let n = 4000;
+        let links = (0..8 * n).map(|k| (k % n, (k * k / 7 + 13 * k) % 3989)).filter(|(i, j)| i != j);
+        let upper = Sparse::from_entries(n, n, links.map(|(i, j)| (i.min(j), i.max(j), 0.01)));
+        let matrix = Symmetric::new(upper.unwrap(), vec![1.0; n]);
+        let (v, mut b): (Vec<f64>, _) = ((0..n).map(|i| (i as f64).sin()).collect(), vec![0.0; n]);
+        matrix.apply(&v, &mut b, Threads::ONE);
+        let mut solver = ShiftedSolver::new(DEFAULT_FACTOR_MEMORY);
+        for has_factor in [false, true] {
+            let mut found = b.clone();
+            assert!(solver.solve(&matrix, |_| 0.0, &mut found, Threads::ONE));
+            assert_eq!(solver.factor.is_some(), has_factor);
+            assert!(found.iter().zip(&v).all(|(found, v)| (found - v).abs() < 1e-11));
+            solver.lost_work = matrix.ordering().unwrap().cost().factor;
+        }
+    }
 
     #[test]
     fn only_fill_in_counts_against_the_memory() {

@@ -47,6 +47,10 @@ impl Values {
         }
     }
 
+    pub(crate) fn is_zero(&self) -> bool {
+        self.stored().iter().all(|&value| value == 0.0)
+    }
+
     pub(crate) fn dot(&self, v: &[f64]) -> f64 {
         match self {
             Self::Uniform(0.0) => 0.0,

@@ -5,3 +5,4 @@ mod cones;
 mod exact;
 mod harness;
 mod refusals;
+mod wrappers;
