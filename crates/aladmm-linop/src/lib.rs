@@ -19,6 +19,7 @@
 //! ```
 
 mod combine;
+mod complex;
 mod compress;
 mod dense;
 mod diagonal;
@@ -26,6 +27,7 @@ mod error;
 mod indices;
 mod kernels;
 mod layout;
+mod mask;
 mod matrix;
 mod matrix_free;
 mod norm;
@@ -41,17 +43,19 @@ pub mod vector;
 mod views;
 
 pub use combine::{Composition, Stack};
+pub use complex::Complex;
 pub use dense::Dense;
 pub use diagonal::{Diagonal, Identity};
 pub use error::Error;
 pub use indices::Indices;
 pub use layout::Layout;
+pub use mask::Mask;
 pub use matrix::Matrix;
 pub use matrix_free::MatrixFree;
 pub use norm::norm_bound;
 pub use operator::{Entries, Operator};
 pub use scratch::with_scratch;
-pub use signal::{Convolution, Cosine, Differences, Gradient};
+pub use signal::{Convolution, Cosine, Differences, Fourier, Gradient, Wavelet};
 pub use sparse::Sparse;
 pub use threads::Threads;
 pub use views::{Centered, Scaled, Transpose};

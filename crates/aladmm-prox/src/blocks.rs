@@ -110,6 +110,10 @@ impl Function for Blocks<'_> {
         self.each().all(|(at, h)| h.as_cones(at.len(), cones))
     }
 
+    fn as_blocks(&self) -> Option<Vec<(usize, &dyn Function)>> {
+        Some(self.each().map(|(at, h)| (at.len(), h as _)).collect())
+    }
+
     fn is_indicator(&self) -> bool {
         self.each().all(|(_, h)| h.is_indicator())
     }

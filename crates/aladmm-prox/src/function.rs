@@ -133,6 +133,11 @@ pub trait Function: Send + Sync {
         false
     }
 
+    /// The functions of consecutive blocks of v, each with its length, if h is stated as their sum.
+    fn as_blocks(&self) -> Option<Vec<(usize, &dyn Function)>> {
+        None
+    }
+
     /// Whether h is zero on all of its domain.
     fn is_indicator(&self) -> bool {
         false
@@ -205,6 +210,7 @@ macro_rules! forward_function {
                 as_quadratic(length: usize) -> Option<$crate::QuadraticForm<'_>>;
                 as_piecewise(terms: &mut [$crate::Piecewise]) -> bool;
                 as_cones(length: usize, cones: &mut Vec<$crate::Cone>) -> bool;
+                as_blocks() -> Option<Vec<(usize, &dyn $crate::Function)>>;
                 is_indicator() -> bool;
                 mark_pinned(pinned: &mut [bool]) -> ();
                 curvature(v: &[f64], out: &mut [f64]) -> bool;

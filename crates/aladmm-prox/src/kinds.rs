@@ -12,6 +12,10 @@ pub(crate) const KINDS: &[(&str, &[&str])] = &[
     ("elastic_net", &["l1_ratio", "weight", "center", "lower", "upper"]),
     ("quantile", &["quantile", "weight", "center", "lower", "upper"]),
     ("poisson", &["counts", "weight", "lower", "upper"]),
+    ("kullback_leibler", &["counts", "background", "weight", "lower", "upper"]),
+    ("entropy", &["weight", "lower", "upper"]),
+    ("neg_log", &["weight", "lower", "upper"]),
+    ("l21", &["weight", "parts"]),
     ("l2", &["weight", "center"]),
     ("linf", &["weight", "center"]),
     ("group_l2", &["groups", "weight", "center"]),
@@ -35,5 +39,6 @@ pub(crate) const KINDS: &[(&str, &[&str])] = &[
     ("quadratic", &["P", "q", "constant"]),
     ("blocks", &["blocks"]),
     ("transformed", &["of", "scale", "shift", "q"]),
+    ("modulus", &["of", "parts"]),
     ("conjugate", &["of"]),
 ];

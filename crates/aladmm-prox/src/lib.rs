@@ -18,6 +18,7 @@ mod custom;
 mod error;
 mod function;
 mod kinds;
+mod modulus;
 mod norms;
 mod quadratic;
 mod rules;
@@ -35,11 +36,13 @@ pub use cones::{ConeProduct, SecondOrderCone};
 pub use custom::Custom;
 pub use error::Error;
 pub use function::{Function, Piecewise, QuadraticForm};
+pub use modulus::{L21, Modulus};
 pub use norms::{GroupL2, L2, LInf, Nuclear, SortedL1, TotalVariation};
 pub use quadratic::Quadratic;
 pub use rules::{Conjugate, Transformed};
 pub use separable::{
-    Bounds, ElasticNet, Hinge, Huber, L1, Linear, Logistic, Poisson, Quantile, SquaredL2, Zero,
+    Bounds, ElasticNet, Entropy, Hinge, Huber, KullbackLeibler, L1, Linear, Logistic, NegLog, Poisson,
+    Quantile, SquaredL2, Zero,
 };
 pub use sets::{AffineSet, HalfSpace, L1Ball, L2Ball, Simplex};
 pub use spec::{Parameter, Spec};

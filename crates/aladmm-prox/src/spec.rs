@@ -8,9 +8,10 @@ use crate::error::{Error, Result};
 use crate::kinds::KINDS;
 use crate::values::Range;
 use crate::{
-    AffineSet, Blocks, Bounds, Cone, ConeProduct, Conjugate, ElasticNet, Function, GroupL2, HalfSpace, Hinge,
-    Huber, L1, L1Ball, L2, L2Ball, LInf, Linear, Logistic, NegLogDet, Nuclear, Poisson, Quadratic, Quantile,
-    SecondOrderCone, SemidefiniteCone, Simplex, SortedL1, SquaredL2, TotalVariation, Transformed, Values,
+    AffineSet, Blocks, Bounds, Cone, ConeProduct, Conjugate, ElasticNet, Entropy, Function, GroupL2,
+    HalfSpace, Hinge, Huber, KullbackLeibler, L1, L1Ball, L2, L2Ball, L21, LInf, Linear, Logistic, Modulus,
+    NegLog, NegLogDet, Nuclear, Poisson, Quadratic, Quantile, SecondOrderCone, SemidefiniteCone, Simplex,
+    SortedL1, SquaredL2, TotalVariation, Transformed, Values,
 };
 
 const COUNT: Range =
@@ -128,6 +129,14 @@ impl<'a> Spec<'a> {
             "elastic_net" => loss!(ElasticNet(self.values_or("l1_ratio", 0.5)?).with_center(center)),
             "quantile" => loss!(Quantile(self.values_or("quantile", 0.5)?).with_center(center)),
             "poisson" => loss!(Poisson(self.required("counts", Self::values)?)),
+            "kullback_leibler" => {
+                let background = self.values_or("background", 0.0)?;
+                loss!(KullbackLeibler(self.required("counts", Self::values)?).with_background(background))
+            }
+            "entropy" => Arc::new(Entropy::new(self.values_or("weight", 1.0)?)?.with_bounds(lower, upper)?),
+            "neg_log" => Arc::new(NegLog::new(self.values_or("weight", 1.0)?)?.with_bounds(lower, upper)?),
+            "l21" => Arc::new(L21::new(self.values_or("weight", 1.0)?, self.parts()?)?),
+            "modulus" => Arc::new(Modulus::new(self.inner()?, self.parts()?)?),
             "l2" => Arc::new(L2::new(self.weight()?)?.with_center(center)?),
             "linf" => Arc::new(LInf::new(self.weight()?)?.with_center(center)?),
             "group_l2" => {
@@ -239,6 +248,10 @@ impl<'a> Spec<'a> {
 
     fn weight(&mut self) -> Result<f64> {
         Ok(self.number("weight")?.unwrap_or(1.0))
+    }
+
+    fn parts(&mut self) -> Result<usize> {
+        Ok(COUNT.number("parts", self.number("parts")?.unwrap_or(2.0))? as usize)
     }
 
     fn matrix(

@@ -61,6 +61,7 @@ impl Values {
 
     pub(crate) fn add_to(&self, factor: f64, v: &mut [f64]) {
         match self {
+            Self::Uniform(0.0) => {}
             Self::Uniform(value) => v.iter_mut().for_each(|v| *v += factor * value),
             Self::Each(values) => axpy(factor, values, v),
         }

@@ -1,34 +1,31 @@
-//! Convolution of an image with a kernel.
+//! Convolution of an array with a kernel, one line (a run along the last axis) at a time.
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{check_shape, fill_rows, squares_from_entries};
+use super::{checked_size, describe, fill_rows};
 use crate::error::{check_finite, check_size};
 use crate::scratch::with_scratch;
+use crate::vector::axpy;
 use crate::{Error, Operator, Threads};
 
 /// The vectors of sums that are in flight at once.
 const SUMS: usize = 8;
-/// A row is filtered in whole runs, which overshoot it by less than this.
+/// A line is filtered in whole runs, which overshoot it by less than this.
 const LONGEST_RUN: usize = 8 * SUMS;
-/// The least number of rows for which a padded copy is made at a time.
-const BAND: usize = 16;
 
-/// The convolution of an image that is mirrored at its edges (c b a | a b c), as `scipy.ndimage.convolve` with
-/// `mode="reflect"` computes it. The kernel's centre is the entry (height / 2, width / 2), rounded down.
+/// The convolution of an array that is mirrored at its edges (c b a | a b c), as `scipy.ndimage.convolve` with
+/// `mode="reflect"` computes it. The kernel's centre is at half its length on each axis, rounded down.
 #[derive(Clone, Debug)]
 pub struct Convolution {
-    down: Axis,
-    across: Axis,
-    /// The length of a padded row.
-    stride: usize,
-    /// The kernel without its zeros, as (offset into padded rows, coefficient).
-    taps: Vec<(usize, f64)>,
-    /// The same for the adjoint.
-    mirrored_taps: Vec<(usize, f64)>,
+    /// All axes but the last.
+    leading: Vec<Axis>,
+    last: Axis,
+    size: usize,
+    /// The kernel, flipped on every axis.
+    taps: Vec<f64>,
 }
 
-/// A line of the image, padded with its mirror images as far as the kernel reaches.
+/// One axis, padded with its mirror images as far as the kernel reaches. Entry i reads place i + t with tap t.
 #[derive(Clone, Copy, Debug)]
 struct Axis {
     length: usize,
@@ -37,12 +34,12 @@ struct Axis {
 }
 
 impl Axis {
-    /// The padding before the line.
+    /// The padding before the first entry.
     fn margin(self) -> usize {
         self.spill / 2
     }
 
-    /// The pixel at this place of the padded line.
+    /// The entry at this place of the padded axis.
     fn source(self, place: usize) -> usize {
         let index = place.checked_sub(self.margin()).unwrap_or_else(|| self.margin() - place - 1);
         index.min(2 * self.length - 1 - index)
@@ -52,72 +49,128 @@ impl Axis {
     fn edges(self) -> impl Iterator<Item = usize> {
         (0..self.margin()).chain(self.margin() + self.length..self.length + self.spill)
     }
+
+    /// Visits the entries that `index` reads, or for the `adjoint` those that read it, each with its tap.
+    fn links(self, index: usize, adjoint: bool, mut visit: impl FnMut(usize, usize)) {
+        if !adjoint {
+            return (0..=self.spill).for_each(|tap| visit(self.source(index + tap), tap));
+        }
+        for place in self.edges().filter(|&place| self.source(place) == index).chain([index + self.margin()])
+        {
+            (place.saturating_sub(self.spill)..self.length.min(place + 1)).for_each(|i| visit(i, place - i));
+        }
+    }
 }
 
 impl Convolution {
     /// The operator on images of `shape`, for a `kernel` of `kernel_shape`. Shapes are (height, width), and both are
     /// stored row after row.
     pub fn new(shape: (usize, usize), kernel_shape: (usize, usize), kernel: &[f64]) -> Result<Self, Error> {
-        let ((height, width), (kernel_height, kernel_width)) = (shape, kernel_shape);
-        check_shape("image", height, width)?;
-        check_shape("kernel", kernel_height, kernel_width)?;
-        check_size("the kernel's length", kernel_height * kernel_width, kernel.len())?;
-        check_finite("the kernel", kernel)?;
-        if kernel_height > height || kernel_width > width {
-            let sizes = format!("{kernel_height} × {kernel_width}, larger than the {height} × {width} image");
-            return Err(Error::Invalid(format!("the kernel is {sizes}")));
-        }
-        let (down, across) = (
-            Axis { length: height, spill: kernel_height - 1 },
-            Axis { length: width, spill: kernel_width - 1 },
-        );
-        let stride = width + 2 * across.spill;
-        let offset = |tap: usize| tap / kernel_width * stride + tap % kernel_width;
-        let used = (0..kernel.len()).filter(|&tap| kernel[tap] != 0.0);
-        let taps = used.clone().map(|tap| (offset(kernel.len() - 1 - tap), kernel[tap])).collect();
-        let mirrored_taps = used.map(|tap| (offset(tap), kernel[tap])).collect();
-        Ok(Self { down, across, stride, taps, mirrored_taps })
+        Self::of_shape(&[shape.0, shape.1], &[kernel_shape.0, kernel_shape.1], kernel)
     }
 
-    /// Shares the rows of `out` among threads, in bands. `task` gets a band's first row and its rows, and room for
-    /// the padded rows that it reads and for one filtered row.
-    fn in_bands(&self, out: &mut [f64], threads: Threads, task: &BandTask<'_>) {
-        let (width, band) = (self.across.length, BAND.max(self.down.spill));
-        let (room, line) = ((band + self.down.spill) * self.stride + LONGEST_RUN, self.stride + LONGEST_RUN);
-        fill_rows(out, width, 2 + self.taps.len() / 8, threads, &|first, rows| {
-            with_scratch(room + line, |scratch| {
-                let (padded, line) = scratch.split_at_mut(room);
-                for (index, rows) in rows.chunks_mut(band * width).enumerate() {
-                    task(first + index * band, rows, padded, line);
+    /// The operator on arrays of `shape`, for a `kernel` with as many axes. Both are in C order.
+    pub fn of_shape(shape: &[usize], kernel_shape: &[usize], kernel: &[f64]) -> Result<Self, Error> {
+        let size = checked_size("image", shape)?;
+        check_size("the number of the kernel's axes", shape.len(), kernel_shape.len())?;
+        check_size("the kernel's length", checked_size("kernel", kernel_shape)?, kernel.len())?;
+        check_finite("the kernel", kernel)?;
+        if kernel_shape.iter().zip(shape).any(|(taps, length)| taps > length) {
+            let (kernel, image) = (describe(kernel_shape), describe(shape));
+            return Err(Error::Invalid(format!("the kernel is {kernel}, larger than the {image} image")));
+        }
+        let axis = |k: usize| Axis { length: shape[k], spill: kernel_shape[k] - 1 };
+        let (leading, last) = ((0..shape.len() - 1).map(axis).collect(), axis(shape.len() - 1));
+        Ok(Self { leading, last, size, taps: kernel.iter().rev().copied().collect() })
+    }
+
+    /// Visits each line that `line` reads, or for the `adjoint` each that reads it, once, with the taps between them.
+    fn couplings(&self, line: usize, adjoint: bool, mut visit: impl FnMut(usize, &[f64])) {
+        let (width, mut lines) = (self.last.spill + 1, self.size / self.last.length);
+        let mut links = vec![(0, 0)];
+        for &axis in &self.leading {
+            lines /= axis.length;
+            let mut longer = Vec::with_capacity(2 * links.len() * (axis.spill + 1));
+            for (other, row) in links {
+                axis.links(line / lines % axis.length, adjoint, |i, tap| {
+                    longer.push((other * axis.length + i, row * (axis.spill + 1) + tap));
+                });
+            }
+            links = longer;
+        }
+        links.sort_unstable();
+        let taps = |row: usize| &self.taps[row * width..][..width];
+        for same in links.chunk_by(|(first, _), (second, _)| first == second) {
+            let (other, row) = same[0];
+            if same.len() == 1 {
+                visit(other, taps(row));
+            } else {
+                let mut sum = vec![0.0; width];
+                same.iter().for_each(|&(_, row)| axpy(1.0, taps(row), &mut sum));
+                visit(other, &sum);
+            }
+        }
+    }
+
+    /// The product with the matrix or its `adjoint`, or with those of its `squared` entries.
+    fn product(&self, adjoint: bool, squared: bool, v: &[f64], out: &mut [f64], threads: Threads) {
+        let (axis @ Axis { length, spill }, margin) = (self.last, self.last.margin());
+        // The adjoint reads lines padded with zeros, and folds what falls beyond their ends back in.
+        let (stride, start) = if adjoint { (length + 2 * spill, spill) } else { (length + spill, margin) };
+        let doubled = if squared { self.doubled_entries() } else { Vec::new() };
+        with_scratch(self.size / length * stride + LONGEST_RUN, |padded| {
+            for (padded, line) in padded.chunks_mut(stride).zip(v.chunks(length)) {
+                padded[start..][..length].copy_from_slice(line);
+                for j in (0..start).chain(start + length..stride) {
+                    padded[j] = if adjoint { 0.0 } else { line[axis.source(j)] };
+                }
+            }
+            fill_rows(out, length, 2 + self.taps.len() / 8, threads, &|first, lines| {
+                let (mut taps, mut sums) = (Vec::new(), vec![0.0; stride + LONGEST_RUN]);
+                for (out, line) in lines.chunks_mut(length).zip(first..) {
+                    taps.clear();
+                    out.fill(0.0);
+                    self.couplings(line, adjoint, |other, row| {
+                        taps.extend(row.iter().enumerate().filter(|(_, tap)| **tap != 0.0).map(
+                            |(t, tap)| {
+                                let offset = other * stride + if adjoint { spill - t } else { t };
+                                (offset, if squared { tap * tap } else { *tap })
+                            },
+                        ));
+                        for &[i, j, one, another] in &doubled {
+                            let (to, from) = if adjoint { (j, i) } else { (i, j) };
+                            out[to] += 2.0 * row[one] * row[another] * v[other * length + from];
+                        }
+                    });
+                    Arch::new().dispatch(Filter {
+                        taps: &taps,
+                        source: padded,
+                        count: stride - spill,
+                        out: &mut sums,
+                    });
+                    axpy(1.0, &sums[if adjoint { margin } else { 0 }..][..length], out);
+                    axis.edges().filter(|_| adjoint).for_each(|j| out[axis.source(j)] += sums[j]);
                 }
             });
         });
     }
 
-    /// Adds to `rows` what the adjoint gives the padded image from its row `first` on, with the sides folded in.
-    fn add_adjoint(&self, v: &[f64], first: usize, rows: &mut [f64], padded: &mut [f64], line: &mut [f64]) {
-        let Self { down, across, stride, .. } = *self;
-        let width = across.length;
-        for (padded, place) in padded.chunks_mut(stride).zip(first..first + rows.len() / width + down.spill) {
-            match place.checked_sub(down.spill).filter(|&i| i < down.length) {
-                Some(i) => {
-                    padded[..across.spill].fill(0.0);
-                    padded[across.spill..][..width].copy_from_slice(&v[i * width..][..width]);
-                    padded[across.spill + width..].fill(0.0);
-                }
-                None => padded.fill(0.0),
+    /// Where entry i of a line reads entry j twice: i, j and the two taps. The square of their sum has a cross term.
+    fn doubled_entries(&self) -> Vec<[usize; 4]> {
+        let axis @ Axis { length, spill } = self.last;
+        let mut doubled = Vec::new();
+        for place in axis.edges() {
+            let j = axis.source(place);
+            // A pair of two edge places is listed once, from its later one.
+            let others = axis.edges().filter(|&other| other < place && axis.source(other) == j);
+            for other in others.chain([j + axis.margin()]) {
+                let readers = place.max(other).saturating_sub(spill)..length.min(place.min(other) + 1);
+                doubled.extend(readers.map(|i| [i, j, place - i, other - i]));
             }
         }
-        for (i, out) in rows.chunks_mut(width).enumerate() {
-            let (taps, source) = (&self.mirrored_taps[..], &padded[i * stride..]);
-            Arch::new().dispatch(Filter { taps, source, count: width + across.spill, out: line });
-            out.iter_mut().zip(&line[across.margin()..]).for_each(|(out, own)| *out += own);
-            across.edges().for_each(|j| out[across.source(j)] += line[j]);
-        }
+        doubled
     }
 }
-
-type BandTask<'a> = dyn Fn(usize, &mut [f64], &mut [f64], &mut [f64]) + Sync + 'a;
 
 /// Sets `out[j]` to Σ coefficient × `source[j + offset]`, for j up to `count` and on to the end of a run.
 struct Filter<'a> {
@@ -149,68 +202,44 @@ impl WithSimd for Filter<'_> {
 
 impl Operator for Convolution {
     fn rows(&self) -> usize {
-        self.down.length * self.across.length
+        self.size
     }
 
     fn cols(&self) -> usize {
-        self.rows()
+        self.size
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64], threads: Threads) {
-        let Self { down, across, stride, .. } = *self;
-        let width = across.length;
-        self.in_bands(out, threads, &|first, rows, padded, line| {
-            for (padded, place) in
-                padded.chunks_mut(stride).zip(first..first + rows.len() / width + down.spill)
-            {
-                let row = &v[down.source(place) * width..][..width];
-                padded[across.margin()..][..width].copy_from_slice(row);
-                across.edges().for_each(|j| padded[j] = row[across.source(j)]);
-            }
-            for (i, out) in rows.chunks_mut(width).enumerate() {
-                let (taps, source) = (&self.taps[..], &padded[i * stride..]);
-                Arch::new().dispatch(Filter { taps, source, count: width, out: line });
-                out.copy_from_slice(&line[..width]);
-            }
-        });
+        self.product(false, false, v, out, threads);
     }
 
     fn apply_adjoint(&self, v: &[f64], out: &mut [f64], threads: Threads) {
-        let (down, width) = (self.down, self.across.length);
-        self.in_bands(out, threads, &|first, rows, padded, line| {
-            rows.fill(0.0);
-            self.add_adjoint(v, first + down.margin(), rows, padded, line);
-            // A row near an edge was also read as its mirror image.
-            for place in down.edges() {
-                let row = down.source(place).checked_sub(first).and_then(|i| rows.chunks_mut(width).nth(i));
-                if let Some(row) = row {
-                    self.add_adjoint(v, place, row, padded, line);
-                }
-            }
-        });
+        self.product(true, false, v, out, threads);
     }
 
-    squares_from_entries!();
+    fn row_squares(&self, weights: &[f64], out: &mut [f64], threads: Threads) -> bool {
+        self.product(false, true, weights, out, threads);
+        true
+    }
+
+    fn column_squares(&self, weights: &[f64], out: &mut [f64], threads: Threads) -> bool {
+        self.product(true, true, weights, out, threads);
+        true
+    }
 
     fn entry_count(&self) -> Option<usize> {
-        self.rows().checked_mul(self.taps.len())
+        self.size.checked_mul(self.taps.iter().filter(|&&tap| tap != 0.0).count())
     }
 
     fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
-        let Self { down, across, stride, .. } = *self;
-        let mut entries = Vec::new();
-        for pixel in 0..self.rows() {
-            let (i, j) = (pixel / across.length, pixel % across.length);
-            let source = |offset| {
-                down.source(i + offset / stride) * across.length + across.source(j + offset % stride)
-            };
-            entries.clear();
-            entries.extend(self.taps.iter().map(|&(offset, value)| (source(offset), value)));
-            // Near an edge several taps read one pixel, and the sums of squares need them added up first.
-            entries.sort_by_key(|&(source, _)| source);
-            for same in entries.chunk_by(|a, b| a.0 == b.0) {
-                visit(pixel, same[0].0, same.iter().map(|&(_, value)| value).sum());
-            }
+        let axis @ Axis { length, .. } = self.last;
+        for line in 0..self.size / length {
+            self.couplings(line, false, |other, row| {
+                for (t, &tap) in row.iter().enumerate().filter(|(_, tap)| **tap != 0.0) {
+                    (0..length)
+                        .for_each(|i| visit(line * length + i, other * length + axis.source(i + t), tap));
+                }
+            });
         }
     }
 }

@@ -9,7 +9,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::{check_shape, parts};
+use super::{checked_size, parts};
 use crate::scratch::with_scratch;
 use crate::{Error, Operator, Threads};
 
@@ -27,7 +27,7 @@ pub struct Cosine {
 impl Cosine {
     /// The transform of series of any positive `length`.
     pub fn new(length: usize) -> Result<Self, Error> {
-        check_shape("series", 1, length)?;
+        checked_size("series", &[length])?;
         let (mut planner, n) = (FftPlanner::new(), length as f64);
         let turns = [f64::cos, f64::sin]
             .map(|part| (0..length).map(|k| part(-0.5 * PI * k as f64 / n) / (2.0 * n).sqrt()).collect());

@@ -1,6 +1,5 @@
 //! Repeated differences of a series.
 
-use super::squares_from_entries;
 use crate::vector::axpy;
 use crate::{Error, Operator, Threads};
 
@@ -28,6 +27,15 @@ impl Differences {
         }
         Ok(Self { length, coefficients })
     }
+
+    /// The product with the matrix, or its `adjoint`, whose entries are raised to this `power`.
+    fn product(&self, adjoint: bool, power: i32, v: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        for (k, coefficient) in self.coefficients.iter().enumerate() {
+            let (from, to) = if adjoint { (0, k) } else { (k, 0) };
+            axpy(coefficient.powi(power), &v[from..][..self.rows()], &mut out[to..][..self.rows()]);
+        }
+    }
 }
 
 impl Operator for Differences {
@@ -40,20 +48,22 @@ impl Operator for Differences {
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64], _: Threads) {
-        out.fill(0.0);
-        for (k, &coefficient) in self.coefficients.iter().enumerate() {
-            axpy(coefficient, &v[k..][..out.len()], out);
-        }
+        self.product(false, 1, v, out);
     }
 
     fn apply_adjoint(&self, v: &[f64], out: &mut [f64], _: Threads) {
-        out.fill(0.0);
-        for (k, &coefficient) in self.coefficients.iter().enumerate() {
-            axpy(coefficient, v, &mut out[k..][..v.len()]);
-        }
+        self.product(true, 1, v, out);
     }
 
-    squares_from_entries!();
+    fn row_squares(&self, weights: &[f64], out: &mut [f64], _: Threads) -> bool {
+        self.product(false, 2, weights, out);
+        true
+    }
+
+    fn column_squares(&self, weights: &[f64], out: &mut [f64], _: Threads) -> bool {
+        self.product(true, 2, weights, out);
+        true
+    }
 
     fn entry_count(&self) -> Option<usize> {
         Some(self.rows() * self.coefficients.len())

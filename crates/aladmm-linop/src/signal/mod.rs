@@ -1,20 +1,25 @@
-//! Operators on series and images. An image is stored row after row.
+//! Operators on series, images and volumes, which are stored in C order: the last axis varies fastest.
 
 mod convolution;
 mod cosine;
 mod differences;
+mod fourier;
 mod gradient;
+mod wavelet;
 
 pub use convolution::Convolution;
 pub use cosine::Cosine;
 pub use differences::Differences;
+pub use fourier::Fourier;
 pub use gradient::Gradient;
+pub use wavelet::Wavelet;
 
 use crate::passes::split;
 use crate::{Error, Threads};
 
 /// Simple operations that are worth waking a thread for.
 const WORK_PER_THREAD: usize = 1 << 15;
+const MOST_AXES: usize = 8;
 
 /// How many threads are worth using for `count` entries that each `cost` so many operations.
 fn parts(count: usize, cost: usize, threads: Threads) -> usize {
@@ -34,28 +39,17 @@ fn fill_rows(
     split([out], parts, &|part| part * height / parts * width, &|at, [rows]| task(at.start / width, rows));
 }
 
-fn check_shape(what: &str, height: usize, width: usize) -> Result<(), Error> {
-    match height.checked_mul(width) {
-        Some(size) if size > 0 && size < usize::MAX / 16 => Ok(()),
-        _ => Err(Error::Invalid(format!("the {what} is {height} × {width}, which is empty or too large"))),
+fn describe(shape: &[usize]) -> String {
+    shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}
+
+/// The number of entries in an array of this shape.
+fn checked_size(what: &str, shape: &[usize]) -> Result<usize, Error> {
+    if !(1..=MOST_AXES).contains(&shape.len()) {
+        return Err(Error::Invalid(format!("the {what} has {} axes, not 1 to {MOST_AXES}", shape.len())));
     }
+    let size = shape.iter().try_fold(1, |size: usize, &length| size.checked_mul(length));
+    size.filter(|size| (1..usize::MAX / (16 * MOST_AXES)).contains(size)).ok_or_else(|| {
+        Error::Invalid(format!("the {what} is {}, which is empty or too large", describe(shape)))
+    })
 }
-
-/// Implements the sums of squares by visiting the entries. They are needed once, to equilibrate.
-macro_rules! squares_from_entries {
-    () => {
-        fn row_squares(&self, weights: &[f64], out: &mut [f64], _: Threads) -> bool {
-            out.fill(0.0);
-            self.for_each_entry(&mut |i, j, value| out[i] += value * value * weights[j]);
-            true
-        }
-
-        fn column_squares(&self, weights: &[f64], out: &mut [f64], _: Threads) -> bool {
-            out.fill(0.0);
-            self.for_each_entry(&mut |i, j, value| out[j] += value * value * weights[i]);
-            true
-        }
-    };
-}
-
-use squares_from_entries;

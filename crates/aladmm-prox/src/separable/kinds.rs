@@ -1,11 +1,12 @@
 //! The separable kinds as public types.
 
 use super::Separable;
+use super::positive::{Barrier, Divergence, NegativeEntropy};
 use super::terms::{
     Absolute, HingeLoss, HuberLoss, LogisticLoss, Mixed, Pinball, PoissonLoss, Slope, Square,
 };
 use crate::error::Result;
-use crate::function::forward_function;
+use crate::function::{Function, forward_function};
 use crate::values::{FINITE, NONNEGATIVE, POSITIVE, Range, Values};
 
 const LABEL: Range = Range { wanted: "1 or -1", holds: |x| x.abs() == 1.0 };
@@ -77,31 +78,29 @@ impl Linear {
     }
 }
 
-kind!(
+/// Declares a kind that is built from its weights.
+macro_rules! weighted {
+    ($(#[$doc:meta])* $name:ident($term:ty) $(, $option:ident)*) => {
+        kind!($(#[$doc])* $name($term) $(, $option)*);
+
+        impl $name {
+            /// The function with weights w, which are finite and not negative.
+            pub fn new(weight: impl Into<Values>) -> Result<Self> {
+                let mut sum = Separable::new(Values::Uniform(0.0));
+                sum.set_weight(weight.into()).map(|()| Self(sum))
+            }
+        }
+    };
+}
+
+weighted!(
     /// Σ wᵢ |dᵢ|, whose prox is the soft threshold.
     L1(Absolute), center, bounds
 );
-
-impl L1 {
-    /// The ℓ1 norm with weights w.
-    pub fn new(weight: impl Into<Values>) -> Result<Self> {
-        let mut sum = Separable::new(Values::Uniform(0.0));
-        sum.set_weight(weight.into()).map(|()| Self(sum))
-    }
-}
-
-kind!(
+weighted!(
     /// Σ wᵢ dᵢ² / 2.
     SquaredL2(Square), center, bounds
 );
-
-impl SquaredL2 {
-    /// Half the squared distance with weights w.
-    pub fn new(weight: impl Into<Values>) -> Result<Self> {
-        let mut sum = Separable::new(Values::Uniform(0.0));
-        sum.set_weight(weight.into()).map(|()| Self(sum))
-    }
-}
 
 /// Declares a kind that is built from its own parameter.
 macro_rules! loss {
@@ -140,4 +139,30 @@ loss!(
 loss!(
     /// Σ wᵢ (exp(vᵢ) − cᵢvᵢ): up to a constant, the negative log-likelihood of counts c at rates exp(v).
     Poisson(PoissonLoss), counts: NONNEGATIVE, "The Poisson loss for counts c, which are not negative."
+);
+loss!(
+    /// Σ wᵢ (mᵢ − cᵢ + cᵢ log(cᵢ / mᵢ)) with m = v + background: up to a constant, the negative log-likelihood of counts
+    /// c at rates m, which are not negative.
+    KullbackLeibler(Divergence), counts: NONNEGATIVE, "The divergence from counts c, which are not negative."
+);
+
+impl KullbackLeibler {
+    /// Sets the background, which is 0 at first, and not negative.
+    pub fn with_background(mut self, background: impl Into<Values>) -> Result<Self> {
+        self.0.center =
+            match NONNEGATIVE.values("background", background)?.sized("background", self.0.size())? {
+                Values::Uniform(level) => Values::Uniform(-level),
+                Values::Each(levels) => Values::Each(levels.into_iter().map(|level| -level).collect()),
+            };
+        self.0.check_domain().map(|()| self)
+    }
+}
+
+weighted!(
+    /// Σ wᵢ vᵢ log vᵢ for v ≥ 0, the negative of the entropy.
+    Entropy(NegativeEntropy), bounds
+);
+weighted!(
+    /// −Σ wᵢ log vᵢ for v > 0.
+    NegLog(Barrier), bounds
 );

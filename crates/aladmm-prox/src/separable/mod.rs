@@ -1,6 +1,7 @@
 //! Sums over entries. One implementation handles weights, centres and bounds; a [`Term`] supplies the formulas.
 
 mod kinds;
+mod positive;
 mod terms;
 
 use std::marker::PhantomData;
@@ -13,7 +14,10 @@ use crate::error::{Error, Result};
 use crate::values::{FINITE, NONNEGATIVE, Range, Values};
 use crate::{Function, Piecewise, QuadraticForm};
 
-pub use kinds::{Bounds, ElasticNet, Hinge, Huber, L1, Linear, Logistic, Poisson, Quantile, SquaredL2, Zero};
+pub use kinds::{
+    Bounds, ElasticNet, Entropy, Hinge, Huber, KullbackLeibler, L1, Linear, Logistic, NegLog, Poisson,
+    Quantile, SquaredL2, Zero,
+};
 
 /// Entries in one run of the vectorised loop: few enough that the spread-out parameters stay in the first cache.
 const RUN: usize = 256;
@@ -33,10 +37,15 @@ struct Entry {
     own: f64,
 }
 
-/// A convex function of one number that is finite everywhere.
+/// A convex function of one number.
 trait Term: Send + Sync {
     /// The cost of a prox, in closed-form ones.
     const COST: usize = 1;
+
+    /// Where the domain ends on the left. It has no end on the right.
+    fn edge(_entry: Entry) -> f64 {
+        f64::NEG_INFINITY
+    }
 
     fn value(entry: Entry, v: f64) -> f64;
 
@@ -115,12 +124,21 @@ impl<T: Term> Separable<T> {
 
     fn set_weight(&mut self, weight: Values) -> Result<()> {
         self.weight = NONNEGATIVE.values("weight", weight)?.sized("weight", self.size())?;
-        Ok(())
+        self.check_domain()
     }
 
     fn set_center(&mut self, center: Values) -> Result<()> {
         self.center = FINITE.values("center", center)?.sized("center", self.size())?;
         Ok(())
+    }
+
+    fn check_domain(&self) -> Result<()> {
+        match (0..self.distinct_entries()).find(|&i| self.upper.at(i) <= T::edge(self.entry(i))) {
+            Some(i) => {
+                Err(Error::invalid("upper", format!("leaves no room for the logarithm at entry {}", i + 1)))
+            }
+            None => Ok(()),
+        }
     }
 
     fn set_bounds(&mut self, lower: Values, upper: Values) -> Result<()> {
@@ -130,7 +148,7 @@ impl<T: Term> Separable<T> {
         self.upper = above.values("upper", upper)?.sized("upper", self.size())?;
         let size = self.lower.size().or(self.upper.size());
         let Some(i) = (0..size.unwrap_or(1)).find(|&i| self.lower.at(i) > self.upper.at(i)) else {
-            return Ok(());
+            return self.check_domain();
         };
         let place = size.map_or_else(String::new, |_| format!(" at entry {}", i + 1));
         let (lower, upper) = (self.lower.at(i), self.upper.at(i));
@@ -325,7 +343,7 @@ impl<T: Term> Function for Separable<T> {
     }
 
     fn domain_support(&self, direction: &mut [f64]) -> Option<f64> {
-        Some(support(direction, |i| self.bounds(i)))
+        Some(support(direction, |i| (self.lower.at(i).max(T::edge(self.entry(i))), self.upper.at(i))))
     }
 
     fn recession(&self, direction: &mut [f64]) -> Option<f64> {

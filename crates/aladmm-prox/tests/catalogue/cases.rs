@@ -86,6 +86,10 @@ fn spec(kind: &str, keys: &[&str], full: bool, random: &mut Random) -> Spec<'sta
                 Spec::new(if full { "simplex" } else { "squared_l2" }).with("size", Number(3.0)),
                 Spec::new(if full { "semidefinite_cone" } else { "box" }).with("size", Number(4.0)),
             ]),
+            "parts" => Number(3.0),
+            "of" if kind == "modulus" && full => {
+                Blocks(vec![Spec::new("l1_ball").with("radius", Number(1.5))])
+            }
             "of" => Blocks(vec![Spec::new(if full { "squared_l2" } else { "huber" })]),
             _ if !full => continue,
             "weight" if separable => Vector([vec![0.0], random.numbers(N - 1, 0.1, 3.0)].concat()),
@@ -97,6 +101,7 @@ fn spec(kind: &str, keys: &[&str], full: bool, random: &mut Random) -> Spec<'sta
             "upper" => {
                 Vector([random.grid(0.1, 3.0)[..2].to_vec(), vec![f64::INFINITY; 3], vec![1.0; 4]].concat())
             }
+            "background" => Vector(random.grid(0.0, 2.0)),
             "delta" => Vector(random.numbers(N, 0.1, 2.0)),
             "l1_ratio" | "quantile" => {
                 Vector([vec![0.5, 0.0, 1.0], random.numbers(N - 3, 0.0, 1.0)].concat())

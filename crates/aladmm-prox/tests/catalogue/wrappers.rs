@@ -79,11 +79,19 @@ fn every_optional_method_is_passed_on() {
 fn the_test_above_knows_every_method_of_the_trait() {
     let source = include_str!("../../src/function.rs");
     let body = source.split("pub trait Function").nth(1).unwrap().split("\n}").next().unwrap();
-    let mut known = vec!["value", "prox", "size", "accepts", "limit_factor_memory"];
+    let mut known = vec!["value", "prox", "size", "accepts", "as_blocks", "limit_factor_memory"];
     known.extend(answers(&aladmm_prox::Zero).iter().map(|(method, _)| *method));
     for method in body.split("    fn ").skip(1).filter_map(|rest| rest.split('(').next()) {
         assert!(known.contains(&method), "`{method}` is missing from `answers`");
     }
+}
+
+#[test]
+fn a_sum_shows_its_blocks_through_a_pointer() {
+    let sum = Arc::new(
+        Blocks::new(vec![(2, Arc::new(aladmm_prox::Zero)), (3, Arc::new(aladmm_prox::Zero))]).unwrap(),
+    );
+    assert_eq!(sum.as_blocks().unwrap().iter().map(|(length, _)| *length).collect::<Vec<_>>(), [2, 3]);
 }
 
 #[test]
