@@ -39,6 +39,9 @@ pub(crate) struct Common {
     /// One more spelling of a missing value, such as -999; may be repeated
     #[arg(long, value_name = "WORD", allow_hyphen_values = true, help_heading = READING)]
     missing: Vec<String>,
+    /// A word such as none or NA is a level in a coded column; may be repeated
+    #[arg(long, value_name = "WORD", allow_hyphen_values = true, help_heading = READING)]
+    not_missing: Vec<String>,
     /// A dash among numbers means 0, not a missing value
     #[arg(long, help_heading = READING)]
     dash_is_zero: bool,
@@ -94,6 +97,7 @@ impl Common {
         options.skip_rows = self.skip_rows.unwrap_or(0);
         options.skip_footer = self.skip_footer;
         options.missing.clone_from(&self.missing);
+        options.not_missing.clone_from(&self.not_missing);
         options.dash_is_zero = self.dash_is_zero;
         options.sheet.clone_from(&self.sheet);
         options.encoding.clone_from(&self.encoding);
@@ -107,6 +111,7 @@ pub(crate) fn for_side_file(main: &ReadOptions) -> ReadOptions {
     let mut options = ReadOptions::default();
     (options.decimal, options.dash_is_zero) = (main.decimal, main.dash_is_zero);
     options.missing.clone_from(&main.missing);
+    options.not_missing.clone_from(&main.not_missing);
     options.encoding.clone_from(&main.encoding);
     options.threads = main.threads;
     options
@@ -165,7 +170,8 @@ impl Solving {
 /// A library's error, with the parameter that it starts with spelt as its flag. Any other is about `file`.
 pub(crate) fn with_flag(error: impl std::fmt::Display, file: &str) -> anyhow::Error {
     const PARAMETERS: &str = "tol cv time_limit method beta sigma alpha alpha_ratio l1_ratio min_ratio penalty_weights \
-                              weights order lambda lambda_ratio weight kernel noise family offset groups lower upper";
+                              weights order lambda lambda_ratio weight kernel noise family offset groups lower upper \
+                              power quantile delta";
     let message = error.to_string();
     let (first, rest) = message.split_once(' ').unwrap_or_default();
     match PARAMETERS.split(' ').find(|&name| name == first.trim_matches('`')) {

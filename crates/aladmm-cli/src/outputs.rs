@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use aladmm_io::{CsvWriter, Labels, OutputFile};
+use aladmm_io::{CsvWriter, OutputFile};
 use anyhow::{Result, bail};
 
 use crate::shutdown::lock_drafts;
@@ -114,15 +114,4 @@ pub(crate) fn write_rows<Row: IntoIterator<Item = f64>>(
         csv.end_row()?;
     }
     Ok(())
-}
-
-/// Writes named columns of one length as CSV, after the labels that their file had.
-pub(crate) fn write_columns(
-    out: &mut dyn Write,
-    labels: Option<&Labels>,
-    columns: &[(&str, &[f64])],
-) -> io::Result<()> {
-    let names: Vec<&str> = columns.iter().map(|column| column.0).collect();
-    let rows = (0..columns[0].1.len()).map(|row| columns.iter().map(move |column| column.1[row]));
-    write_rows(out, labels.map(|labels| (&*labels.name, &*labels.values)), Some(&names), rows)
 }

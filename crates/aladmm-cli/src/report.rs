@@ -236,6 +236,16 @@ pub(crate) fn shorten(name: &str) -> String {
     }
 }
 
+/// The first few of `names`, in quotes.
+pub(crate) fn quote_some(names: &[String]) -> String {
+    const SHOWN: usize = 8;
+    let shown: Vec<String> = names.iter().take(SHOWN).map(|name| format!("\"{}\"", shorten(name))).collect();
+    match names.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
 /// The label of a row, or else its 1-based number.
 pub(crate) fn row_label(labels: Option<&Labels>, row: usize) -> String {
     labels.map_or_else(|| (row + 1).to_string(), |labels| labels.values[row].clone())

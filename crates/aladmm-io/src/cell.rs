@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::Decimal;
 
 const QUIET_NAN: u64 = 0x7ff8 << 48;
+const PAYLOAD_BYTES: usize = 6;
 const PAYLOAD: u64 = (1 << 48) - 1;
 /// Ends each text in [`Texts`]. UTF-8 never has this byte.
 const END: u8 = 0xff;
@@ -35,6 +36,18 @@ impl Cell {
             Self::Either(digits, Decimal::Comma) => (4, u64::from(digits as u32)),
         };
         f64::from_bits(QUIET_NAN | tag << 48 | payload)
+    }
+
+    /// A packed [`Cell::Missing`] that remembers its word, such as "NA", if that fits in the payload.
+    pub(crate) fn pack_missing(word: &str) -> f64 {
+        let payload = word.bytes().rev().fold(0, |payload, byte| payload << 8 | u64::from(byte));
+        f64::from_bits(QUIET_NAN | if word.len() <= PAYLOAD_BYTES { payload } else { 0 })
+    }
+
+    /// The word of a packed [`Cell::Missing`], which may be empty.
+    pub(crate) fn missing_word(value: f64) -> String {
+        let bytes = value.to_bits().to_le_bytes();
+        String::from_utf8_lossy(&bytes[..PAYLOAD_BYTES]).trim_end_matches('\0').into()
     }
 
     /// Whether `value` unpacks to [`Cell::Either`].

@@ -24,12 +24,36 @@ pub struct Columns {
     pub(crate) offset: Option<usize>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) classes: Vec<String>,
+    /// Whether the offset is the logarithm of its column.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) offset_is_exposure: bool,
+    /// The level of each coded column that has no coefficient. It is not among the `levels`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) references: BTreeMap<usize, String>,
+    /// If gaps are filled, the mean of each column of numbers. A gap in a coded column is the level [`GAP`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) means: Option<BTreeMap<usize, f64>>,
 }
+
+pub(crate) const GAP: &str = "(missing)";
 
 impl Columns {
     pub(crate) fn new(count: usize, names: Option<Vec<String>>, zero_based: bool) -> Self {
-        let (unused, levels, classes) = Default::default();
-        Self { count, names, zero_based, target: None, unused, levels, offset: None, classes }
+        let (target, unused, levels, offset, classes, offset_is_exposure, references, means) =
+            Default::default();
+        Self {
+            count,
+            names,
+            zero_based,
+            target,
+            unused,
+            levels,
+            offset,
+            classes,
+            offset_is_exposure,
+            references,
+            means,
+        }
     }
 
     /// The name of each feature: the column's, `column=level` for a level, and `x1`, `x2`, … without names.
@@ -75,6 +99,17 @@ impl Columns {
         (0..self.count).filter(|column| self.unused.binary_search(column).is_err())
     }
 
+    /// What the value of the offset's column adds to the linear predictor, or why it cannot.
+    pub(crate) fn offset_of(&self, value: f64) -> std::result::Result<f64, String> {
+        match self.offset_is_exposure {
+            true if value <= 0.0 => {
+                Err(format!("an exposure must be above 0, not {value}; leave out such rows"))
+            }
+            true => Ok(value.ln()),
+            false => Ok(value),
+        }
+    }
+
     /// The number of features.
     pub fn feature_count(&self) -> usize {
         self.count - self.unused.len() - self.levels.len() + self.levels.values().map(Vec::len).sum::<usize>()
@@ -89,10 +124,12 @@ impl Columns {
             && self.unused.last().is_none_or(|&last| last < self.count)
             && self.target.as_ref().is_none_or(is_unused)
             && self.offset.as_ref().is_none_or(|offset| is_unused(offset) && self.target != self.offset)
+            && self.references.keys().all(|column| self.levels.contains_key(column))
+            && self.means.iter().flat_map(BTreeMap::values).all(|mean| mean.is_finite())
             && self.levels.iter().all(|(column, levels)| {
                 *column < self.count
                     && !is_unused(column)
-                    && !levels.is_empty()
+                    && (!levels.is_empty() || self.references.contains_key(column))
                     && levels.is_sorted_by(|a, b| a < b)
             });
         if !sound || self.feature_count() != features {

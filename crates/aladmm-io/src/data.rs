@@ -24,7 +24,7 @@ pub struct Data {
     pub(crate) content: Content,
 }
 
-/// The row labels or dates of a table.
+/// A column of a table as text, such as its row labels or dates.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Labels {
@@ -155,6 +155,14 @@ impl Data {
     pub fn labels(&self) -> Option<Labels> {
         let Content::Table(table) = &self.content else { return None };
         table.labels().map(|(name, values)| Labels { name, values })
+    }
+
+    /// The columns of a table or sheet that [`ReadOptions::keep`] names, as the file spells them.
+    pub fn kept(&self) -> &[Labels] {
+        match &self.content {
+            Content::Table(table) => &table.kept,
+            Content::Sparse(_) => &[],
+        }
     }
 
     /// All columns as a matrix of finite numbers. A sparse file stays sparse.

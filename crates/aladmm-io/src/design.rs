@@ -6,11 +6,12 @@ use aladmm_linop::Matrix;
 
 use crate::data::{self, Allow};
 use crate::error::{Error, Result, counted, quote, quote_some, refuse};
-use crate::names::{find_all, fold};
+use crate::gaps::{self, Gaps};
+use crate::names::find_all;
 use crate::table::{Content, Kind, Table, kept_rows};
 use crate::target::{DROP_ADVICE, Target};
 use crate::triplets::Triplets;
-use crate::{Columns, Data, limits};
+use crate::{Columns, Data, levels};
 
 /// Which columns play which part. Each goes by name or 1-based number, and each field has a flag of the same name.
 #[derive(Debug, Default)]
@@ -34,6 +35,16 @@ pub struct Selection {
     pub offset: Option<String>,
     /// Whether the target holds the labels of classes, which may be words. `--family` sets it.
     pub classes: bool,
+    /// Whether more than two numbers from 0 to 1 are proportions, and no classes. `--family` sets it.
+    pub proportions: bool,
+    /// The column whose logarithm is the offset.
+    pub exposure: Option<String>,
+    /// The column whose values group the rows for cross-validation. It is no feature, unless it is `categorical`.
+    pub folds: Option<String>,
+    /// Whether a gap in a feature gets the mean of its column, or in a coded column is a level.
+    pub impute: bool,
+    /// Whether the first level of each coded column is the reference, and gets no feature.
+    pub drop_first: bool,
 }
 
 /// A regression problem, of finite numbers throughout.
@@ -48,6 +59,8 @@ pub struct Design {
     pub weights: Option<Vec<f64>>,
     /// What is added to the linear predictor.
     pub offset: Option<Vec<f64>>,
+    /// The number of each row's group, by [`Selection::folds`].
+    pub folds: Option<Vec<usize>>,
     /// What became of the file's columns.
     pub columns: Columns,
     /// How many rows were left out for a missing value.
@@ -66,6 +79,9 @@ impl Data {
         if rhs.is_some() && selection.target.is_some() {
             refuse!("--target and --rhs both give the target; pass one of them");
         }
+        if selection.offset.is_some() && selection.exposure.is_some() {
+            refuse!("--offset and --exposure both give the offset; pass one of them");
+        }
         self.convert(|content| match content {
             Content::Table(table) => from_table(table, rhs, &selection),
             Content::Sparse(entries) => from_entries(entries, rhs, &selection),
@@ -77,6 +93,7 @@ impl Data {
 struct Parts {
     columns: Columns,
     weights: Option<usize>,
+    folds: Option<usize>,
     categorical: Vec<usize>,
     notes: Vec<String>,
 }
@@ -94,14 +111,20 @@ impl Parts {
         let categorical = list("--categorical", &selection.categorical)?;
         let weights = selection.weights.as_ref().map(|wanted| one("--weights", wanted)).transpose()?;
         columns.target = selection.target.as_ref().map(|wanted| one("--target", wanted)).transpose()?;
-        columns.offset = selection.offset.as_ref().map(|wanted| one("--offset", wanted)).transpose()?;
+        columns.offset_is_exposure = selection.exposure.is_some();
+        let (offset_flag, offset) =
+            (offset_flag(&columns), selection.offset.as_ref().or(selection.exposure.as_ref()));
+        columns.offset = offset.map(|wanted| one(offset_flag, wanted)).transpose()?;
+        let folds = selection.folds.as_ref().map(|wanted| one("--folds", wanted)).transpose()?;
+        let only_folds = folds.filter(|column| !categorical.contains(column) && !ignored.contains(column));
         let mut parts = BTreeMap::new();
         let named =
             [("--ignore", &ignored[..]), ("--categorical", &categorical), ("--weights", weights.as_slice())];
-        for (flag, chosen) in named
-            .into_iter()
-            .chain([("--offset", columns.offset.as_slice()), ("--target", columns.target.as_slice())])
-        {
+        for (flag, chosen) in named.into_iter().chain([
+            (offset_flag, columns.offset.as_slice()),
+            ("--folds", only_folds.as_slice()),
+            ("--target", columns.target.as_slice()),
+        ]) {
             for &column in chosen {
                 if let Some(other) = parts.insert(column, flag).filter(|&other| other != flag) {
                     refuse!("{other} and {flag} both name column {}", quote(&columns.name(column)));
@@ -111,8 +134,8 @@ impl Parts {
         if needs_target && columns.target.is_none() {
             columns.target = (0..columns.count).rev().find(|column| !parts.contains_key(column));
         }
-        let unused: BTreeSet<usize> =
-            ignored.iter().chain(&weights).chain(&columns.offset).chain(&columns.target).copied().collect();
+        let others = [weights, columns.offset, only_folds, columns.target].into_iter().flatten();
+        let unused: BTreeSet<usize> = ignored.iter().copied().chain(others).collect();
         columns.unused = unused.into_iter().collect();
         if needs_target && columns.target.is_none() {
             refuse!("no column is left to be the target");
@@ -125,23 +148,31 @@ impl Parts {
             notes.push(format!("ignored {}", quote_some(ignored.iter().map(|&column| columns.name(column)))));
         }
         notes.extend(weights.map(|column| format!("weighted the rows by {}", quote(&columns.name(column)))));
+        let logarithm = if columns.offset_is_exposure { "the logarithm of " } else { "" };
         notes.extend(
-            columns.offset.map(|column| format!("took {} as the offset", quote(&columns.name(column)))),
+            columns
+                .offset
+                .map(|column| format!("took {logarithm}{} as the offset", quote(&columns.name(column)))),
         );
-        Ok(Self { columns, weights, categorical, notes })
+        Ok(Self { columns, weights, folds, categorical, notes })
     }
 
     /// The target of the rows to keep.
-    fn kept_target(&mut self, target: Target, keep: &[bool], classes: bool) -> Vec<f64> {
+    fn kept_target(&mut self, target: Target, keep: &[bool], selection: &Selection) -> Vec<f64> {
         let mut y = pick(keep, |row| target.values[row]);
-        if classes {
+        let second = y.iter().find(|value| **value != y[0]);
+        let has_third = y.iter().any(|value| *value != y[0] && Some(value) != second);
+        if selection.proportions && has_third && y.iter().all(|value| (0.0..=1.0).contains(value)) {
+            self.notes.push("read the target as proportions; --weights gives their numbers of trials".into());
+        } else if selection.classes {
             self.columns.classes = target.number_classes(&mut y);
+            self.notes.extend(levels::twins(&self.columns.classes, "the target"));
         }
         y
     }
 
     /// The number of rows that are left out, with a note.
-    fn count_dropped(&mut self, keep: &[bool]) -> Result<usize> {
+    fn count_dropped(&mut self, keep: &[bool], cause: &str) -> Result<usize> {
         let dropped = keep.len() - kept_rows(keep).count();
         if dropped == keep.len() {
             refuse!(
@@ -149,10 +180,20 @@ impl Parts {
             );
         }
         self.notes.extend(
-            (dropped > 0).then(|| format!("dropped {} with a missing value", counted(dropped, "row"))),
+            (dropped > 0).then(|| format!("dropped {} with a missing value{cause}", counted(dropped, "row"))),
         );
         Ok(dropped)
     }
+}
+
+fn offset_flag(columns: &Columns) -> &'static str {
+    if columns.offset_is_exposure { "--exposure" } else { "--offset" }
+}
+
+/// Numbers the distinct keys in their sorted order.
+fn number_groups<K: Ord>(keys: Vec<K>) -> Vec<usize> {
+    let distinct: Vec<&K> = keys.iter().collect::<BTreeSet<_>>().into_iter().collect();
+    keys.iter().map(|key| distinct.partition_point(|other| *other < key)).collect()
 }
 
 fn pick(keep: &[bool], value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -161,24 +202,27 @@ fn pick(keep: &[bool], value: impl Fn(usize) -> f64) -> Vec<f64> {
     values
 }
 
-fn from_table(table: Table, rhs: Option<Target>, selection: &Selection) -> Result<Design> {
+fn from_table(mut table: Table, rhs: Option<Target>, selection: &Selection) -> Result<Design> {
     let (places, names) = (table.data_columns(), table.names());
     let lookup = std::cell::LazyCell::new(|| table.index(&names));
     let columns = Columns::new(places.len(), table.named.then(|| names.clone()), false);
     let mut parts = Parts::new(columns, &|wanted| lookup.find_or_number(wanted), rhs.is_none(), selection)?;
     let coded = coded_columns(&table, &places, &parts, selection)?;
     let features: Vec<usize> = parts.columns.used().collect();
-    let needed =
-        features.iter().chain(&parts.columns.target).chain(&parts.weights).chain(&parts.columns.offset);
-    let needed: Vec<usize> = needed.map(|&column| places[column]).collect();
+    let others = [parts.columns.target, parts.weights, parts.columns.offset].into_iter().flatten();
+    let mut needed: Vec<usize> =
+        features.iter().copied().chain(others).map(|column| places[column]).collect();
     table.check_doubts(&needed)?;
+    needed.extend(parts.folds.map(|column| places[column]));
 
     let mut keep: Vec<bool> =
         (0..table.rows).map(|row| rhs.as_ref().is_none_or(|y| !y.values[row].is_nan())).collect();
     let words = parts.columns.target.filter(|&column| table.columns[places[column]].kind != Kind::Numbers);
-    let coded_places: BTreeSet<usize> = coded.iter().chain(&words).map(|&column| places[column]).collect();
+    let as_text: BTreeSet<usize> =
+        coded.iter().chain(&words).chain(&parts.folds).map(|&column| places[column]).collect();
+    let (mut dropped, mut filled) = (Gaps::default(), Gaps::default());
     table.for_each_non_finite(&needed, |row, place| {
-        let missing = if coded_places.contains(&place) {
+        let is_missing = if as_text.contains(&place) {
             table.text(row, place).is_none()
         } else {
             let may_be_level = selection.one_hot && table.number(row, place).is_err();
@@ -188,39 +232,56 @@ fn from_table(table: Table, rhs: Option<Target>, selection: &Selection) -> Resul
                 .map_err(|error| Error::new(format!("{error}{advice}")))?
                 .is_nan()
         };
-        if missing && !selection.drop_missing {
-            return Err(table.error(row, place, DROP_ADVICE));
+        let is_feature = || needed[..features.len()].binary_search(&place).is_ok();
+        match is_missing {
+            false => {}
+            true if selection.impute && is_feature() => filled.add(&table, row, place),
+            true if selection.drop_missing => {
+                dropped.add(&table, row, place);
+                keep[row] = false;
+            }
+            true => {
+                let remedy = if is_feature() { ", and --impute fills them" } else { "" };
+                return Err(gaps::refusal(&table, row, place, remedy));
+            }
         }
-        keep[row] &= !missing;
         Ok(())
     })?;
-    let dropped_rows = parts.count_dropped(&keep)?;
-    let values = |column: usize| pick(&keep, |row| table.value(row, places[column]));
+    let cause = if dropped.count > 0 { format!(": {}", dropped.describe(&table)) } else { String::new() };
+    let dropped_rows = parts.count_dropped(&keep, &cause)?;
+    if filled.count > 0 {
+        let (count, places) = (counted(filled.count, "missing value"), filled.describe(&table));
+        parts.notes.push(format!("filled {count} with the mean, or with a level of their own: {places}"));
+    }
+    if selection.impute {
+        let numeric = features.iter().filter(|column| coded.binary_search(column).is_err());
+        parts.columns.means =
+            Some(numeric.map(|&column| (column, fill(&mut table, &keep, places[column]))).collect());
+    }
     let target = match (rhs, parts.columns.target) {
         (Some(target), _) => target,
         (None, column) => Target::in_table(&table, places[column.unwrap_or(0)], selection.classes)?,
     };
-    let y = parts.kept_target(target, &keep, selection.classes);
-    let (weights, offset) = (parts.weights.map(values), parts.columns.offset.map(values));
-    if let Some(place) = parts.weights.map(|column| places[column])
-        && let Some(row) = kept_rows(&keep).find(|&row| table.value(row, place) < 0.0)
-    {
-        return Err(table.error(row, place, "the value is negative, which --weights does not allow"));
-    }
+    let y = parts.kept_target(target, &keep, selection);
+    let checked = |column: usize, check: &dyn Fn(f64) -> std::result::Result<f64, String>| {
+        let place = places[column];
+        let value = |row| check(table.value(row, place)).map_err(|cause| table.error(row, place, cause));
+        kept_rows(&keep).map(value).collect::<Result<Vec<f64>>>()
+    };
+    let weight = |value: f64| match value {
+        0.0.. => Ok(value),
+        _ => Err("the value is negative, which --weights does not allow".into()),
+    };
+    let weights = parts.weights.map(|column| checked(column, &weight)).transpose()?;
+    let offset = parts.columns.offset.map(|column| checked(column, &|value| parts.columns.offset_of(value)));
+    let offset = offset.transpose()?;
+    let folds = parts
+        .folds
+        .map(|column| number_groups(kept_rows(&keep).map(|row| table.text(row, places[column])).collect()));
     for &column in &coded {
-        let levels: BTreeSet<_> =
-            kept_rows(&keep).filter_map(|row| table.text(row, places[column])).collect();
-        let alone =
-            if levels.len() == y.len() { ", one for each row; --ignore it if it is a label" } else { "" };
-        parts.notes.push(format!(
-            "coded {} as {}{alone}",
-            quote(&names[column]),
-            counted(levels.len(), "level")
-        ));
-        let mut folded = BTreeMap::new();
-        let twins = levels.iter().find_map(|level| Some([folded.insert(fold(level), level)?, level]));
-        parts.notes.extend(twins.map(|twins| format!("kept the levels {} apart", quote_some(twins.iter()))));
-        parts.columns.levels.insert(column, levels.into_iter().map(Into::into).collect());
+        let notes =
+            levels::find(&table, &keep, (column, places[column]), selection.drop_first, &mut parts.columns);
+        parts.notes.extend(notes);
     }
     let counts_rows = |column: usize| {
         let first = table.value(0, places[column]);
@@ -235,9 +296,24 @@ fn from_table(table: Table, rhs: Option<Target>, selection: &Selection) -> Resul
     let x = if coded.is_empty() {
         data::dense_matrix(table, &keep, &features.iter().map(|&column| places[column]).collect::<Vec<_>>())?
     } else {
-        one_hot(&table, &keep, &places, &parts.columns)?
+        levels::one_hot(&table, &keep, &places, &parts.columns)?
     };
-    Ok(Design { x, y, weights, offset, columns: parts.columns, dropped_rows, notes: parts.notes })
+    Ok(Design { x, y, weights, offset, folds, columns: parts.columns, dropped_rows, notes: parts.notes })
+}
+
+/// Puts the mean of the rows to keep into the gaps of a column, and returns it.
+fn fill(table: &mut Table, keep: &[bool], place: usize) -> f64 {
+    let present = || kept_rows(keep).map(|row| table.value(row, place)).filter(|value| !value.is_nan());
+    // About its first value, the mean of a constant column is exact.
+    let first = present().next().unwrap_or(0.0);
+    let mean = first + present().map(|value| value - first).sum::<f64>() / present().count().max(1) as f64;
+    for row in kept_rows(keep) {
+        let position = table.position(row, place);
+        if table.values[position].is_nan() {
+            table.values[position] = mean;
+        }
+    }
+    mean
 }
 
 /// The features to code one-hot. Refuses every other column in use that does not hold numbers.
@@ -258,9 +334,11 @@ fn coded_columns(
         )
     };
     let name = |column: usize| quote(&parts.columns.name(column));
-    for (flag, column) in
-        [("--target", parts.columns.target), ("--weights", parts.weights), ("--offset", parts.columns.offset)]
-    {
+    for (flag, column) in [
+        ("--target", parts.columns.target),
+        ("--weights", parts.weights),
+        (offset_flag(&parts.columns), parts.columns.offset),
+    ] {
         let is_target = flag == "--target";
         match column.map(|column| (column, kind(column))) {
             None | Some((_, Kind::Numbers)) => {}
@@ -304,38 +382,6 @@ fn coded_columns(
     Ok(coded)
 }
 
-/// The features with their levels spread out. Many levels make the matrix sparse.
-fn one_hot(table: &Table, keep: &[bool], places: &[usize], columns: &Columns) -> Result<Matrix<'static>> {
-    let used: Vec<_> = columns.used().map(|column| (places[column], columns.levels.get(&column))).collect();
-    let (rows, cols) = (kept_rows(keep).count(), columns.feature_count());
-    let for_each_entry = |visit: &mut dyn FnMut(usize, usize, f64) -> Result<()>| {
-        for (i, row) in kept_rows(keep).enumerate() {
-            let mut j = 0;
-            for &(place, levels) in &used {
-                match levels.zip(levels.and_then(|_| table.text(row, place))) {
-                    Some((levels, text)) => {
-                        visit(i, j + levels.partition_point(|level| **level < *text), 1.0)?
-                    }
-                    None => visit(i, j, table.value(row, place))?,
-                }
-                j += levels.map_or(1, Vec::len);
-            }
-        }
-        Ok(())
-    };
-    if cols > 4 * used.len() {
-        let mut entries = Triplets::new(rows, cols);
-        for_each_entry(&mut |i, j, value| entries.push(i as u64, j as u64, value))?;
-        return entries.into_matrix();
-    }
-    let mut values = limits::zeros(rows * cols)?;
-    for_each_entry(&mut |i, j, value| {
-        values[i * cols + j] = value;
-        Ok(())
-    })?;
-    data::dense(rows, cols, false, values)
-}
-
 fn from_entries(mut entries: Triplets, rhs: Option<Target>, selection: &Selection) -> Result<Design> {
     let (first, count) = (usize::from(!entries.zero_based), entries.cols);
     // `x0` is the feature's name in a zero-based file, while a bare number always counts from 1.
@@ -353,16 +399,16 @@ fn from_entries(mut entries: Triplets, rhs: Option<Target>, selection: &Selectio
         (None, None) if rhs.is_none() => {
             refuse!("a sparse matrix has no target; give one with --rhs or --target")
         }
-        _ if !selection.categorical.is_empty() => {
-            refuse!("--categorical applies to tables, not to sparse files")
+        _ if !selection.categorical.is_empty() || selection.impute => {
+            refuse!("--categorical and --impute apply to tables, not to sparse files")
         }
         _ => {}
     }
     let mut parts = Parts::new(Columns::new(count, None, entries.zero_based), &find, false, selection)?;
     let own = || labels.or(parts.columns.target.map(|column| entries.column(column))).unwrap_or_default();
     let target = rhs.unwrap_or_else(|| own().into());
-    let [weights, offset] =
-        [parts.weights, parts.columns.offset].map(|part| part.map(|column| entries.column(column)));
+    let [weights, offset, folds] = [parts.weights, parts.columns.offset, parts.folds]
+        .map(|part| part.map(|column| entries.column(column)));
     let mut keep = vec![true; entries.rows];
     let mut judge = |row: usize, value: f64| {
         keep[row] &= !value.is_nan();
@@ -372,24 +418,33 @@ fn from_entries(mut entries: Triplets, rhs: Option<Target>, selection: &Selectio
             Allow::Missing.check(value)
         }
     };
-    for (part, values) in
-        [("target", Some(&target.values)), ("weight", weights.as_ref()), ("offset", offset.as_ref())]
-    {
+    for (part, values) in [
+        ("target", Some(&target.values)),
+        ("weight", weights.as_ref()),
+        ("offset", offset.as_ref()),
+        ("fold", folds.as_ref()),
+    ] {
         for (row, &value) in values.into_iter().flatten().enumerate() {
             judge(row, value)
                 .map_err(|cause| Error::new(format!("the {part} of row {}: {cause}", row + 1)))?;
         }
     }
-    for (row, column, value) in entries.iter().filter(|entry| !entry.2.is_finite()) {
+    for (row, column, value) in entries.iter().filter(|(.., value)| !value.is_finite()) {
         if parts.columns.unused.binary_search(&column).is_err() {
             judge(row, value).map_err(|cause| entries.error(row, column, cause))?;
         }
     }
-    let dropped_rows = parts.count_dropped(&keep)?;
+    let dropped_rows = parts.count_dropped(&keep, "")?;
     let removed: Vec<usize> = (0..entries.rows).filter(|&row| !keep[row]).collect();
     entries.remove(&removed, &parts.columns.unused);
     let kept = |values: Vec<f64>| pick(&keep, |row| values[row]);
-    let y = parts.kept_target(target, &keep, selection.classes);
-    let (x, weights, offset) = (entries.into_matrix()?, weights.map(kept), offset.map(kept));
-    Ok(Design { x, y, weights, offset, columns: parts.columns, dropped_rows, notes: parts.notes })
+    let y = parts.kept_target(target, &keep, selection);
+    let offset_in = |values: &[f64], row: usize| {
+        parts.columns.offset_of(values[row]).map_err(|cause| Error::new(format!("row {}: {cause}", row + 1)))
+    };
+    let offset =
+        offset.map(|values| kept_rows(&keep).map(|row| offset_in(&values, row)).collect()).transpose()?;
+    let folds = folds.map(|values| number_groups(kept(values).into_iter().map(f64::to_bits).collect()));
+    let (x, weights) = (entries.into_matrix()?, weights.map(kept));
+    Ok(Design { x, y, weights, offset, folds, columns: parts.columns, dropped_rows, notes: parts.notes })
 }

@@ -63,9 +63,11 @@ pub(crate) fn quote(text: &str) -> String {
     }
 }
 
+/// How many names a message lists.
+pub(crate) const SHOWN: usize = 12;
+
 /// The first few of `names`, quoted.
 pub(crate) fn quote_some<T: AsRef<str>>(names: impl ExactSizeIterator<Item = T>) -> String {
-    const SHOWN: usize = 12;
     let more = names.len().saturating_sub(SHOWN);
     let shown = names.take(SHOWN).map(|name| quote(name.as_ref())).collect::<Vec<_>>().join(", ");
     if more == 0 { shown } else { format!("{shown} and {more} more") }

@@ -25,6 +25,10 @@ pub(crate) fn fold(name: &str) -> String {
         .to_lowercase()
 }
 
+pub(crate) fn is_listed(word: &str, list: &[String]) -> bool {
+    list.iter().any(|listed| listed.eq_ignore_ascii_case(word))
+}
+
 /// What `find` makes of each name in `lists`. A name may have a comma in it, so a list is split only if it is no name
 /// as a whole.
 pub(crate) fn find_all(lists: &[String], find: &dyn Fn(&str) -> Result<usize>) -> Result<Vec<usize>> {

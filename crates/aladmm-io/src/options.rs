@@ -55,6 +55,10 @@ pub struct ReadOptions {
     pub skip_footer: Option<usize>,
     /// More spellings of a missing value. The empty one makes an empty row of a single column such a value.
     pub missing: Vec<String>,
+    /// Words such as `none` or `NA` that are a level in a coded column, and missing only among numbers.
+    pub not_missing: Vec<String>,
+    /// Columns whose cells [`Data::kept`](crate::Data::kept) gives as the file spells them.
+    pub keep: Vec<String>,
     /// Whether a dash among numbers means 0, as in accounts. Otherwise it is a missing value.
     pub dash_is_zero: bool,
     /// The sheet of a workbook, by name or 1-based number.

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+use crate::Labels;
 use crate::cell::{Cell, Texts};
 use crate::error::{Error, Result, quote};
-use crate::names::NameIndex;
+use crate::names::{NameIndex, is_listed};
 use crate::triplets::Triplets;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -57,6 +58,9 @@ pub(crate) struct Table {
     pub(crate) notes: Vec<String>,
     /// Notes on why cells hold no number, which a refusal repeats.
     pub(crate) hints: Vec<String>,
+    /// Words that are levels even in a column of numbers.
+    pub(crate) not_missing: Vec<String>,
+    pub(crate) kept: Vec<Labels>,
 }
 
 impl Table {
@@ -73,13 +77,19 @@ impl Table {
             row_noun: "row",
             notes: Vec::new(),
             hints: Vec::new(),
+            not_missing: Vec::new(),
+            kept: Vec::new(),
         }
     }
 
     #[inline]
+    pub(crate) fn position(&self, row: usize, column: usize) -> usize {
+        if self.column_major { column * self.rows + row } else { row * self.columns.len() + column }
+    }
+
+    #[inline]
     pub(crate) fn value(&self, row: usize, column: usize) -> f64 {
-        self.values
-            [if self.column_major { column * self.rows + row } else { row * self.columns.len() + column }]
+        self.values[self.position(row, column)]
     }
 
     pub(crate) fn cell(&self, row: usize, column: usize) -> Cell {
@@ -108,7 +118,7 @@ impl Table {
 
     /// The 1-based line of the file on which `row` starts.
     pub(crate) fn line(&self, row: usize) -> usize {
-        let passed = self.jumps.partition_point(|jump| jump.0 <= row);
+        let passed = self.jumps.partition_point(|&(from_row, _)| from_row <= row);
         let (from_row, from_line) = passed.checked_sub(1).map_or((0, 1), |last| self.jumps[last]);
         from_line + row - from_row
     }
@@ -135,10 +145,18 @@ impl Table {
         match self.cell(row, column) {
             Cell::Number(value) => Some((value + 0.0).to_string().into()),
             Cell::Text(offset) => Some(self.texts.get(offset).into()),
-            Cell::Blank(offset) if self.columns[column].kind == Kind::Text => {
-                Some(self.texts.get(offset).into())
-            }
+            Cell::Blank(offset) => Some(self.texts.get(offset))
+                .filter(|word| self.columns[column].kind == Kind::Text || is_listed(word, &self.not_missing))
+                .map(Into::into),
             _ => None,
+        }
+    }
+
+    /// The cell as text even if it is missing. Then it is a word such as "NA", or empty.
+    pub(crate) fn word(&self, row: usize, column: usize) -> Cow<'_, str> {
+        match self.cell(row, column) {
+            Cell::Blank(offset) => self.texts.get(offset).into(),
+            _ => self.text(row, column).unwrap_or_else(|| Cell::missing_word(self.value(row, column)).into()),
         }
     }
 

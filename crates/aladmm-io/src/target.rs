@@ -1,11 +1,11 @@
 //! The column to predict: numbers, or the labels of classes.
 
-use std::collections::{BTreeSet, HashMap};
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use crate::Data;
-use crate::error::{Result, counted, quote, quote_some, refuse};
+use crate::error::{Result, counted, quote, refuse};
 use crate::table::{Content, Kind, Table};
-use crate::text::spelling;
 
 pub(crate) const DROP_ADVICE: &str = "the value is missing; --drop-missing leaves out such rows";
 
@@ -78,7 +78,7 @@ impl Target {
         }
     }
 
-    fn of_words(cells: Vec<Option<std::borrow::Cow<'_, str>>>) -> Self {
+    fn of_words(cells: Vec<Option<Cow<'_, str>>>) -> Self {
         let words: BTreeSet<&str> = cells.iter().flatten().map(|word| &**word).collect();
         let words: Vec<String> = words.into_iter().map(Into::into).collect();
         let position = |word: &str| words.partition_point(|other| **other < *word) as f64;
@@ -98,27 +98,8 @@ impl Target {
         distinct.into_iter().map(|value| self.label(value)).collect()
     }
 
-    /// The values as a model counts them: as they are, or as positions among its `classes`.
-    pub(crate) fn as_fitted(&self, classes: &[String]) -> Result<Vec<f64>> {
-        if classes.is_empty() {
-            return Ok(self.values.clone());
-        }
-        let places: HashMap<&str, usize> = classes.iter().map(String::as_str).zip(0..).collect();
-        let find = |label: &str| {
-            let truth = spelling::truth(label);
-            let as_truth =
-                || classes.iter().position(|class| truth.is_some() && spelling::truth(class) == truth);
-            places.get(label).copied().or_else(as_truth)
-        };
-        let mut values = self.values.clone();
-        for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
-            let label = self.label(*value);
-            let Some(place) = find(&label) else {
-                let (label, known) = (quote(&label), quote_some(classes.iter()));
-                refuse!("row {}: the model has not seen the class {label}; it knows {known}", row + 1);
-            };
-            *value = place as f64;
-        }
-        Ok(values)
+    /// The label of each row, which is empty where it is missing.
+    pub(crate) fn labels(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.values.iter().map(|&value| if value.is_nan() { "".into() } else { self.label(value).into() })
     }
 }

@@ -55,6 +55,7 @@ mod path;
 mod penalty;
 mod progress;
 mod reduced;
+mod robust;
 mod rounding;
 mod setup;
 mod subproblem;

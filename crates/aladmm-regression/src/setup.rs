@@ -14,6 +14,7 @@ use crate::options::Options;
 use crate::path::PathSolver;
 use crate::penalty::Shape;
 use crate::reduced::{Reduced, Restored};
+use crate::robust::RobustPath;
 
 /// From this many values of α on, a path pays for reducing the rows, and its steps are so short that one of twice the
 /// length costs little more.
@@ -89,9 +90,9 @@ impl<'a> Setup<'a> {
         let Self { options, shape, limits } = self;
         let (settings, is_auto) =
             (options.settings.with_threads(threads), options.settings.method == Method::Auto);
-        require(options.likelihood.robust().is_none(), || {
-            format!("the {} family has no solver", options.likelihood.family)
-        })?;
+        if let Some(loss) = options.likelihood.robust() {
+            return Ok(Box::new(RobustPath::new((rows, summary), loss, options, settings, limits)?));
+        }
         if options.is_least_squares(shape) {
             let gram = grams.and_then(|grams| grams.lend(fold, rows, &mut summary));
             let penalty = options.elastic_net(&mut summary);

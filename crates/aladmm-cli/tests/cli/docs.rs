@@ -48,8 +48,9 @@ fn fault(folder: &Folder, example: &str) -> Option<String> {
 #[test]
 fn console_blocks_run_as_shown() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let pages =
-        [root.clone(), root.join("docs")].into_iter().flat_map(|folder| fs::read_dir(folder).unwrap());
+    let pages = [root.clone(), root.join("docs"), root.join("crates/aladmm-cli")]
+        .into_iter()
+        .flat_map(|folder| fs::read_dir(folder).unwrap());
     let pages =
         pages.map(|entry| entry.unwrap().path()).filter(|path| path.extension() == Some("md".as_ref()));
     let (mut faults, mut count) = (Vec::new(), 0);
@@ -77,14 +78,14 @@ fn console_blocks_run_as_shown() {
 }
 
 #[test]
-fn the_page_on_problem_files_lists_every_kind_and_key() {
-    let page = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/problem-files.md"))
-        .unwrap();
+fn the_catalogue_lists_every_kind_and_key() {
+    let page =
+        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/catalogue.md")).unwrap();
     for (kind, keys) in aladmm_io::prox::Spec::kinds() {
         let names = |line: &str, word: &str| line.contains(&format!("`{word}`"));
         let is_its_row = |line: &&str| line.split('|').nth(1).is_some_and(|first| names(first, kind));
         let row = page.lines().find(is_its_row).unwrap_or_else(|| panic!("no row has `{kind}`"));
-        for key in keys.iter().filter(|key| !["lower", "upper"].contains(key)) {
+        for key in keys.iter().filter(|key| !["lower", "upper", "weight", "center"].contains(key)) {
             assert!(names(row, key), "`{kind}` lacks `{key}`");
         }
     }

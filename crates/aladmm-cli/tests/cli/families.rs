@@ -52,7 +52,8 @@ fn two_classes_give_log_odds_labels_and_probabilities() {
     let answer = folder.json("predict m.json new.csv --drop-missing");
     assert_eq!((&answer["predictions"], &answer["compared_rows"]), (&json!([null, 10]), &json!(1)));
     folder.write("new.csv", "x,y\n1,11\n");
-    folder.refuse("predict m.json new.csv", &["class", "11"]);
+    let answer = folder.json("predict m.json new.csv");
+    assert_eq!((&answer["predictions"], &answer["compared_rows"]), (&json!([10]), &Value::Null));
 }
 
 #[test]
@@ -103,6 +104,8 @@ fn groups_and_bounds_reach_the_fit() {
         ("--lower -1", [2.0, -1.0]),
         ("--lower=-inf,-2 --upper 0.5,inf", [0.5, -2.0]),
         ("--lower 2.5,-9", [2.5, -3.0]),
+        ("--lower B=-1 --upper 0.5,b=inf", [0.5, -1.0]),
+        ("--penalty-weights b=0", [2.0, -4.0]),
         ("--positive --upper 1", [1.0, 0.0]),
     ] {
         let fit = folder.json(&format!("lasso d.csv --alpha 1 --tol 1e-10 {flags} -o m.json"));
@@ -141,7 +144,16 @@ fn what_does_not_suit_the_family_is_refused_by_name() {
         ("houses.csv --family multinomial", &["price", "too many"]),
         ("d.csv --family poisson --target a --alpha 1", &["negative"]),
         ("d.csv --family multinomial --offset a --alpha 1", &["--offset"]),
-        ("d.csv --family gamma", &["--family", "poisson"]),
+        ("d.csv --family cox", &["--family", "poisson"]),
+        ("claims.csv --family gamma --target claims --one-hot", &["holds 0", "tweedie"]),
+        ("d.csv --power 1.2", &["--power", "tweedie"]),
+        ("d.csv --family quantile --quantile 1 --alpha 1", &["--quantile"]),
+        ("d.csv --family huber --groups 1,1 --alpha 1", &["--groups", "huber"]),
+        ("d.csv --exposure a --alpha 1", &["--exposure", "poisson"]),
+        ("d.csv --family poisson --exposure a --alpha 1", &["line 4", "exposure"]),
+        ("d.csv --score auc", &["--score", "binomial"]),
+        ("d.csv --lower c=0 --alpha 1", &["--lower", "\"c\"", "\"a\", \"b\""]),
+        ("d.csv --upper a=x --alpha 1", &["--upper", "\"x\""]),
         ("d.csv --offset y --target y --alpha 1", &["--offset", "--target"]),
         ("d.csv --groups 1,1,2 --alpha 1", &["--groups", "3", "2"]),
         ("d.csv --groups 1,1 --lower 1 --alpha 1", &["groups", "must allow 0"]),

@@ -135,7 +135,7 @@ fn a_stored_model_predicts_by_name() {
     folder.refuse("predict m.json new.csv", &["line 2", "district", "moon"]);
     folder.refuse("predict m.json houses.csv", &["missing", "district"]);
     folder.refuse("predict m.json flats.csv -o m.json", &["overwrite"]);
-    folder.write("m.json", json!({"format_version": 3}).to_string());
+    folder.write("m.json", json!({"format_version": 4}).to_string());
     folder.refuse("predict m.json new.csv", &["newer"]);
 }
 

@@ -6,6 +6,7 @@ mod lasso;
 mod process;
 mod signals;
 mod solve;
+mod tables;
 
 use std::fs;
 use std::io::Write;

@@ -16,12 +16,13 @@ const TABLE: &str = "table";
 const WORKBOOK: &str = "workbook";
 const NPY: &str = ".npy";
 
-/// The flags that were given to leave something out, and that this format does not heed.
+/// The flags that were given, and that this format does not heed.
 pub(crate) fn idle_flags(format: &str, options: &ReadOptions) -> impl Iterator<Item = &'static str> {
     let is_rigid = !matches!(format, TABLE | WORKBOOK);
     let flags = [
         ("--sheet", format != WORKBOOK && options.sheet.is_some()),
         ("--header", is_rigid && options.header == Some(true)),
+        ("--keep", is_rigid && !options.keep.is_empty()),
         ("--skip-rows", is_rigid && options.skip_rows > 0),
         ("--skip-footer", is_rigid && options.skip_footer.is_some_and(|rows| rows > 0)),
     ];

@@ -86,7 +86,8 @@ fn format_of(start: &[u8]) -> Result<&'static str> {
         _ if words(line).nth(1).is_some_and(|second| second.starts_with(b"=")) => TOML,
         b"VER" => "CBF",
         b"NAME" | b"ROWS" | b"OBJSENSE" | b"OBJSENS" | b"OBJNAME" => MPS,
-        [b'\\' | b'/', ..] | [b'M', b'I', b'N', ..] | [b'M', b'A', b'X', ..] if !first.contains(&b'=') => {
+        [b'\\' | b'/', ..] => unsupported("the LP format")?,
+        [b'M', b'I', b'N', ..] | [b'M', b'A', b'X', ..] if !first.contains(&b'=') => {
             unsupported("the LP format")?
         }
         [b'G', b'0'..=b'9'] => unsupported("AMPL's .nl format")?,

@@ -40,7 +40,7 @@ impl<'a> Body<'a> {
         self.all.texts.append(&chunk.texts, &mut chunk.values);
         limits::reserve(&mut self.all.values, chunk.values.len())?;
         self.all.values.extend_from_slice(&chunk.values);
-        self.all.jumps.extend(chunk.jumps.iter().map(|jump| (rows + jump.0, line + jump.1)));
+        self.all.jumps.extend(chunk.jumps.iter().map(|(row, offset)| (rows + row, line + offset)));
         for (all, new) in self.all.marks.iter_mut().zip(&chunk.marks) {
             all.point = all.point.or(new.point.map(|offset| line + offset));
             all.comma = all.comma.or(new.comma.map(|offset| line + offset));
@@ -50,9 +50,10 @@ impl<'a> Body<'a> {
             |ragged: RaggedRow| RaggedRow { row: rows + ragged.row, line: line + ragged.line, ..ragged };
         self.all.ragged_rows.extend(chunk.ragged_rows.drain(..).map(moved));
         if !chunk.values.is_empty() {
-            self.all.empty_rows.0 += std::mem::take(&mut self.all.empty_rows.1) + chunk.empty_rows.0;
+            self.all.empty_rows += std::mem::take(&mut self.all.trailing_empty_rows) + chunk.empty_rows;
         }
-        self.all.empty_rows.1 += chunk.empty_rows.1;
+        self.all.trailing_empty_rows += chunk.trailing_empty_rows;
+        self.all.records.append(&mut chunk.records);
         self.all.comments += chunk.comments;
         self.all.inner_lines += chunk.inner_lines;
         self.all.legacy_text |= chunk.legacy_text;

@@ -7,6 +7,7 @@ use super::quick::Mark;
 use super::spelling::{self, Spelling};
 use super::split::{Cursor, Field, is_label, starts_comment};
 use crate::cell::{Cell, Texts};
+use crate::names::is_listed;
 use crate::{Decimal, ReadOptions};
 
 /// What the spellings in one column have shown. Lines count from the start of the chunk, then of the file.
@@ -40,8 +41,12 @@ pub(super) struct Chunk {
     pub(super) comments: usize,
     /// Line ends inside quotes.
     pub(super) inner_lines: usize,
-    /// Empty rows that stand before a row of this chunk, and those after its last.
-    pub(super) empty_rows: (usize, usize),
+    /// Empty rows that stand before a row of this chunk.
+    pub(super) empty_rows: usize,
+    /// Those after its last.
+    pub(super) trailing_empty_rows: usize,
+    /// Each row as the file has it, if any column is to be kept.
+    pub(super) records: Vec<Box<[u8]>>,
     pub(super) lines: usize,
     /// Bytes parsed. Any that are left start a record whose quotes close in a later chunk.
     pub(super) used: usize,
@@ -78,7 +83,7 @@ impl Chunk {
                 let padded_note = filled > 0 && 2 * filled <= layout.width && is_foreign();
                 if filled == 0 {
                     chunk.values.truncate(start);
-                    chunk.empty_rows.1 += 1;
+                    chunk.trailing_empty_rows += 1;
                 } else if cells < layout.width || filled > layout.width || padded_note {
                     let has_no_number = chunk.values[start..].iter().all(|value| value.is_nan());
                     let is_note = is_foreign() || (is_text(&chunk.values[start]) && has_no_number);
@@ -88,9 +93,12 @@ impl Chunk {
                 } else {
                     if line != next_line {
                         chunk.jumps.push((row, line));
-                        chunk.empty_rows.0 += std::mem::take(&mut chunk.empty_rows.1);
+                        chunk.empty_rows += std::mem::take(&mut chunk.trailing_empty_rows);
                     }
                     next_line = line + 1;
+                    if !options.keep.is_empty() {
+                        chunk.records.push(bytes[chunk.used..cursor.at].into());
+                    }
                 }
             }
             (parser.chunk.used, parser.chunk.lines) = (cursor.at, cursor.line);
@@ -215,8 +223,12 @@ impl Parser<'_> {
         self.plain_marks[column] = plain_mark(marks, self.layout, self.options);
         let cell = match cell {
             Some(cell) => cell,
-            None if spelling::is_missing(&text) => Cell::Missing,
-            None if spelling::is_blank(&text) => Cell::Blank(chunk.texts.push(&text)),
+            None if spelling::is_missing(&text) && !is_listed(&text, &self.options.not_missing) => {
+                return (Cell::pack_missing(&text), text.is_empty());
+            }
+            None if spelling::is_missing(&text) || spelling::is_blank(&text) => {
+                Cell::Blank(chunk.texts.push(&text))
+            }
             None if text.is_ascii() => Cell::Text(chunk.texts.push(&text)),
             // An accent as a character of its own makes no other level.
             None => Cell::Text(chunk.texts.push(&text.nfc().collect::<String>())),

@@ -4,11 +4,13 @@ use super::body::Body;
 use super::chunk::Marks;
 use super::layout::{NO_ROWS, Origin};
 use super::spelling::Spelling;
+use super::split::Cursor;
 use super::{footer, kinds};
 use crate::cell::Cell;
 use crate::error::{Result, counted, quote, refuse};
+use crate::names::find_all;
 use crate::table::{Column, Kind, Table};
-use crate::{Decimal, Delimiter};
+use crate::{Decimal, Delimiter, Labels};
 
 pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table> {
     let width = body.layout.width;
@@ -19,7 +21,7 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     }
     body.all.values.truncate(rows * width);
     for (count, noun, place) in [
-        (body.all.empty_rows.0, "empty row", "among"),
+        (body.all.empty_rows, "empty row", "among"),
         (body.all.comments, "comment line", "among or below"),
         (footer, "line", "below"),
     ] {
@@ -33,7 +35,7 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
             counted(body.all.inner_lines, "line")
         ));
     }
-    if width == 1 && body.all.empty_rows.0 > 0 {
+    if width == 1 && body.all.empty_rows > 0 {
         notes.push("if empty rows are missing values, pass --missing \"\"".into());
     }
     if body.all.legacy_text || body.layout.legacy_text {
@@ -47,6 +49,7 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     table.all_finite = body.all.all_finite;
     table.named = names.is_some();
     table.notes = notes;
+    table.not_missing.clone_from(&body.options.not_missing);
     for (index, column) in table.columns.iter_mut().enumerate() {
         let entry = |row: &[String]| row.get(index).cloned().unwrap_or_default();
         (column.name, column.alias) = (entry(names.unwrap_or_default()), entry(&body.layout.aliases));
@@ -71,7 +74,31 @@ pub(super) fn table(mut body: Body<'_>, mut notes: Vec<String>) -> Result<Table>
     if table.columns.iter().all(|column| column.aside) {
         refuse!("it has no columns of data");
     }
+    table.kept = kept_columns(&table, &body).map_err(|error| error.within("--keep"))?;
     Ok(table)
+}
+
+/// Splits the records again, since a cell such as 007 or a long ID does not survive as a number.
+fn kept_columns(table: &Table, body: &Body<'_>) -> Result<Vec<Labels>> {
+    if body.options.keep.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (places, names) = (table.data_columns(), table.names());
+    let lookup = table.index(&names);
+    let cell = |record: &[u8], place: usize| {
+        let mut cursor = Cursor::new(record, body.layout.delimiter);
+        std::iter::from_fn(|| cursor.field())
+            .nth(place)
+            .map_or(String::new(), |(field, _)| field.text().into())
+    };
+    let column = |index: usize| Labels {
+        name: names[index].clone(),
+        values: body.all.records[..table.rows].iter().map(|record| cell(record, places[index])).collect(),
+    };
+    Ok(find_all(&body.options.keep, &|wanted| lookup.find_or_number(wanted))?
+        .into_iter()
+        .map(column)
+        .collect())
 }
 
 /// Gives each "1.234" and "1,234" its value: by the other numbers of its column, or else by those of the file.

@@ -1,7 +1,7 @@
 use aladmm_io::{Design, Error, Selection};
 use aladmm_linop::Matrix;
 
-use crate::{assert_refused, read, rows_of};
+use crate::{assert_refused, options, read, read_with, rows_of};
 
 const FLATS: &str = "Area ,area code,District,listed,w,rent\n50,7,north,2024-01-05,1,500\n70,8,None,2024-02-01,2,NA\n\
                      90,7,south,2024-02-11,3,900\n30,8,None,2024-03-01,4,350\n";
@@ -169,4 +169,55 @@ fn classes_are_numbered_in_sorted_order() {
         assert_eq!((design.columns.classes(), &design.y[..]), (&classes.map(String::from)[..], &y[..]));
     }
     assert_refused(design("a,y\n1,yes\n2,no\n", |_| {}), &["--family binomial"]);
+}
+
+#[test]
+fn a_word_for_a_missing_value_is_named_and_may_be_a_level() {
+    let doses = |not_missing: &[&str], drop_missing| {
+        let options =
+            options(|options| options.not_missing = not_missing.iter().map(|&word| word.into()).collect());
+        let mut selection = Selection::default();
+        (selection.categorical, selection.drop_missing, selection.drop_first) =
+            (vec!["dose".into()], drop_missing, true);
+        read_with("dose,y\n10,1\nnone,2\n5,3\nN/A,4\n", &options)?.into_design(selection)
+    };
+    assert_refused(doses(&[], false), &["line 3", "\"dose\"", "--not-missing \"none\""]);
+    assert_refused(doses(&["none"], false), &["line 5", "--not-missing \"N/A\""]);
+    assert!(
+        doses(&[], true).unwrap().notes[0]
+            .contains("\"N/A\" in column \"dose\", \"none\" in column \"dose\"")
+    );
+    let names = |design: Design| design.columns.feature_names().collect::<Vec<_>>();
+    assert_eq!(names(doses(&[], true).unwrap()), ["dose=10"]);
+    assert_eq!(names(doses(&["None", "N/A"], false).unwrap()), ["dose=5", "dose=N/A", "dose=none"]);
+}
+
+#[test]
+fn only_features_are_filled() {
+    let file = "a,y\n1,1\n,2\n3,3\n50,\n";
+    assert_refused(design(file, |selection| selection.impute = true), &["line 5", "\"y\"", "--drop-missing"]);
+    let filled = design(file, |selection| (selection.impute, selection.drop_missing) = (true, true)).unwrap();
+    assert_eq!(rows_of(&filled.x), [[1.0], [2.0], [3.0]]);
+}
+
+#[test]
+fn a_column_groups_the_rows() {
+    let file = "site,a,y\nb,1,1\na,2,2\nb,4,3\n";
+    let grouped = design(file, |selection| selection.folds = Some("site".into())).unwrap();
+    assert_eq!((grouped.folds.unwrap(), grouped.columns.feature_count()), (vec![1, 0, 1], 1));
+    let coded =
+        design(file, |s| (s.folds, s.categorical) = (Some("site".into()), vec!["site".into()])).unwrap();
+    assert_eq!(coded.columns.feature_count(), 3);
+}
+
+#[test]
+fn kept_columns_keep_their_spelling() {
+    let file = "Orders\n,id,a,y\nr1,007,1.50,1\n\nr2,\"12345678901234567891\",2,2\nTotal,,3.5,3\n";
+    let data = read_with(file, &options(|options| options.keep = vec!["ID,2".into()])).unwrap();
+    let kept: Vec<_> = data.kept().iter().map(|column| column.values.join(" ")).collect();
+    assert_eq!(kept, ["007 12345678901234567891", "1.50 2"]);
+    assert_refused(
+        read_with(file, &options(|options| options.keep = vec!["b".into()])),
+        &["--keep", "\"b\""],
+    );
 }

@@ -1,12 +1,14 @@
-use aladmm_io::{Error, Model, Predictions};
+use aladmm_io::{Error, Model, Predictions, Selection, Unseen};
 
 use crate::design::design;
-use crate::{assert_refused, read, through_file};
+use crate::{assert_refused, options, read, read_with, rows_of, through_file};
 
 /// Stored by the first version. Every later version must open it, so it is never edited.
 pub(crate) const FIRST_VERSION: &str = include_str!("../fixtures/model-1.json");
 /// The same for the format that added families.
 const SECOND_VERSION: &str = include_str!("../fixtures/model-2.json");
+/// The same for the format that added exposures, reference levels and filled gaps.
+const THIRD_VERSION: &str = include_str!("../fixtures/model-3.json");
 
 pub(crate) fn open(text: impl AsRef<[u8]>) -> Result<Model, Error> {
     through_file(text, |path| Model::read(path))
@@ -39,7 +41,7 @@ fn what_the_model_cannot_use_is_named() {
 
 #[test]
 fn newer_and_damaged_models_are_refused() {
-    assert_refused(open(r#"{"format_version": 3, "trees": []}"#), &["format_version is 3", "newer"]);
+    assert_refused(open(r#"{"format_version": 4, "trees": []}"#), &["format_version is 4", "newer"]);
     assert_refused(open(r#"{"coef": []}"#), &["format_version"]);
     assert_refused(open(FIRST_VERSION.replace("10.0,\n    -20", "-20")), &["3 coefficients"]);
     assert_refused(open(FIRST_VERSION.replace("\"count\": 5", "\"count\": 99999999999")), &["do not match"]);
@@ -89,7 +91,8 @@ fn the_second_format_gives_a_predictor_for_each_class() {
     let predictions = predict("heating,district,area\nwood,south,4\ngas,north,8\n").unwrap();
     assert_eq!(predictions.values, [5.0, 5.0, 0.0, 3.0, -2.0, -3.0]);
     assert_eq!(predictions.target.unwrap(), [2.0, 0.0]);
-    assert_refused(predict("heating,district,area\ncoal,south,4\n"), &["class \"coal\"", "\"gas\""]);
+    let other = predict("heating,district,area\ncoal,south,4\n").unwrap();
+    assert!(other.target.unwrap()[0].is_nan() && other.notes[0].contains("\"coal\""));
     assert_refused(open(SECOND_VERSION.replace("multinomial", "binomial")), &["do not match", "binomial"]);
     assert_refused(open(SECOND_VERSION.replace("multinomial", "cox")), &["no family", "cox"]);
 }
@@ -107,4 +110,31 @@ fn an_offset_is_needed_and_added() {
         assert_eq!(predict(file).unwrap().values, [12.5], "{file}");
     }
     assert_refused(predict("a,y\n1,3\n"), &["missing column \"t\""]);
+}
+
+#[test]
+fn the_third_format_remembers_exposure_reference_and_means() {
+    let data = read_with(
+        "age,region,years,paid\n20,EU,1,0\nNA,NA,2,5\n40,,1,7\n",
+        &options(|o| o.not_missing = vec!["NA".into()]),
+    );
+    let mut selection = Selection::default();
+    (selection.one_hot, selection.impute, selection.drop_first) = (true, true, true);
+    selection.exposure = Some("years".into());
+    let fitted = data.unwrap().into_design(selection).unwrap();
+    assert_eq!(rows_of(&fitted.x), [[20.0, 0.0, 0.0], [30.0, 0.0, 1.0], [40.0, 1.0, 0.0]]);
+    assert_eq!(fitted.offset.unwrap(), [0.0, 2f64.ln(), 0.0]);
+    let model = Model::of_family("tweedie", fitted.columns, vec![1.0, 10.0, 100.0], vec![0.5], 0.1, 1.0);
+    assert_eq!(model.unwrap().with_family_parameter(1.2), open(THIRD_VERSION));
+
+    let predict = |file, unseen| open(THIRD_VERSION)?.predict_with(read(file)?, None, false, unseen);
+    let file = "region,age,years,paid\nEU,1,1,3\nNA,,1,pending\n?,2,1,\nAS,3,1,4\n";
+    assert_refused(predict(file, Unseen::Refuse), &["line 5", "\"AS\"", "\"EU\"", "--unseen"]);
+    let zero = predict(file, Unseen::Zero).unwrap();
+    assert_eq!(zero.values, [1.5, 130.5, 12.5, 3.5]);
+    assert_eq!(format!("{:?}", zero.target.unwrap()), "[3.0, NaN, NaN, 4.0]");
+    assert!(["\"AS\"", "\"pending\"", "filled"].iter().all(|word| zero.notes.concat().contains(word)));
+    assert_eq!(format!("{:?}", predict(file, Unseen::Skip).unwrap().values), "[1.5, 130.5, 12.5, NaN]");
+    assert_eq!(predict("region,age,years\nEU,0,8\n", Unseen::Refuse).unwrap().values, [0.5 + 8f64.ln()]);
+    assert_refused(predict("region,age,years\nEU,0,0\n", Unseen::Refuse), &["line 2", "exposure"]);
 }

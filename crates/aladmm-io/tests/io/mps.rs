@@ -257,6 +257,7 @@ fn other_formats_are_named_and_never_quoted() {
         (&b"Minimize\n obj: x\nEnd\n"[..], "LP format"),
         (b"\\* a model *\\\nMaximize\n", "LP format"),
         (b"/* Objective function */\nmax: +x;\n", "LP format"),
+        (b"\\ENCODING=ISO-8859-1\n", "LP format"),
         (b"g3 1 1 0\t# problem\n", "AMPL"),
         (b"<?xml version=\"1.0\"?>\n<osil>", "XML"),
         (b"NAME          AFIRO\n      28      32       5\n", "emps"),

@@ -76,14 +76,14 @@ impl<'a> ElasticNet<'a> {
         self.positive || !self.bounds[0].is_empty()
     }
 
-    pub(super) fn interval(&self, j: usize) -> [f64; 2] {
+    pub(crate) fn interval(&self, j: usize) -> [f64; 2] {
         let at = |side: usize| self.bounds[side].get(j).or(self.bounds[side].first()).copied();
         let least = if self.positive { 0.0 } else { f64::NEG_INFINITY };
         [at(0).map_or(least, |lower| lower.max(least)), at(1).unwrap_or(f64::INFINITY)]
     }
 
     /// The most that a correlation with this error can pull a coefficient from its rest, where the bounds let it go.
-    pub(super) fn pull(&self, j: usize, correlation: f64, error: f64) -> f64 {
+    pub(crate) fn pull(&self, j: usize, correlation: f64, error: f64) -> f64 {
         let [lower, upper] = self.interval(j);
         let is_blocked = if correlation > 0.0 { upper <= lower.max(0.0) } else { lower >= upper.min(0.0) };
         if is_blocked { (error - correlation.abs()).max(0.0) } else { error + correlation.abs() }

@@ -4,27 +4,55 @@ use aladmm_io::{Columns, Design};
 use aladmm_linop::vector::dot;
 use aladmm_linop::{Operator, Threads};
 
-use crate::report::digits;
+use crate::report::{digits, quote_some};
 
 /// A column whose spread is this many times another's is in other units, and not merely more varied.
 const OTHER_UNITS: f64 = 30.0;
 /// Below this multiple of the least α, the penalty takes more than a tenth off a coefficient all along the grid.
 const ROOM_TO_ENTER: f64 = 10.0;
 
+/// Each row's share of the total weight.
+fn shares(design: &Design) -> Vec<f64> {
+    let weights = design.weights.clone().unwrap_or_else(|| vec![1.0; design.y.len()]);
+    let total: f64 = weights.iter().sum();
+    weights.into_iter().map(|weight| weight / total).collect()
+}
+
+/// The standard deviation of each feature.
+pub(super) fn spreads(design: &Design, threads: Threads) -> Vec<f64> {
+    let (x, shares) = (&design.x, shares(design));
+    let (mut means, mut squares) = (vec![0.0; x.cols()], vec![0.0; x.cols()]);
+    x.apply_adjoint(&shares, &mut means, threads);
+    x.column_squares(&shares, &mut squares, threads);
+    // What is left of a constant column is rounding.
+    let variance =
+        |(squares, mean): (f64, f64)| Some(squares - mean * mean).filter(|left| *left > 1e-13 * squares);
+    squares.into_iter().zip(means).map(|moments| variance(moments).map_or(0.0, f64::sqrt)).collect()
+}
+
+/// Says so if an offset under the log link is likelier an exposure than the logarithm of one.
+pub(super) fn on_offset(offset: &[f64], y: &[f64]) -> Option<String> {
+    /// No exposure has a larger logarithm.
+    const LARGEST_LOGARITHM: f64 = 40.0;
+    // That of Poisson counts at the best common rate, up to a constant.
+    let log_likelihood = |offset: &[f64]| {
+        dot(y, offset) - y.iter().sum::<f64>() * offset.iter().map(|value| value.exp()).sum::<f64>().ln()
+    };
+    let logarithms: Vec<f64> = offset.iter().map(|value| value.ln()).collect();
+    let is_likelier =
+        offset.iter().all(|value| *value > 0.0) && log_likelihood(&logarithms) > log_likelihood(offset) + 1.0;
+    (is_likelier || offset.iter().any(|value| *value > LARGEST_LOGARITHM)).then(|| {
+        "the offset is added to the logarithm of the mean, but does not look like a logarithm itself; --exposure takes \
+         that of its column"
+            .into()
+    })
+}
+
 /// Says so if a column in large units, such as an ID, makes `alpha_max` too large for the feature that says most
 /// about the target. The least α is `least_ratio` of `alpha_max`.
 pub(super) fn on_units(design: &Design, least_ratio: f64, threads: Threads) -> Option<String> {
-    let Design { x, y, weights, columns, .. } = design;
-    let mut shares = weights.clone().unwrap_or_else(|| vec![1.0; y.len()]);
-    let total: f64 = shares.iter().sum();
-    shares.iter_mut().for_each(|share| *share /= total);
-    let [mut means, mut spreads, mut covariances] = [(); 3].map(|()| vec![0.0; x.cols()]);
-    x.apply_adjoint(&shares, &mut means, threads);
-    x.column_squares(&shares, &mut spreads, threads);
-    // What is left of a constant column is rounding.
-    let spread = |squares: f64, mean: f64| Some(squares - mean * mean).filter(|left| *left > 1e-13 * squares);
-    spreads.iter_mut().zip(means).for_each(|(own, mean)| *own = spread(*own, mean).map_or(0.0, f64::sqrt));
-
+    let Design { x, y, columns, .. } = design;
+    let (shares, spreads, mut covariances) = (shares(design), spreads(design, threads), vec![0.0; x.cols()]);
     // Of several classes, the first stands for all.
     let is_multinomial = columns.classes().len() > 2;
     let y: Vec<f64> = y.iter().map(|&y| if is_multinomial { f64::from(y == 0.0) } else { y }).collect();
@@ -54,19 +82,12 @@ pub(super) fn on_units(design: &Design, least_ratio: f64, threads: Threads) -> O
 
 /// Names the nearly `dependent` features of a fit that has stalled.
 pub(super) fn on_dependence(columns: &Columns, dependent: &[usize]) -> Option<String> {
-    const SHOWN: usize = 8;
-    let names: Vec<String> =
-        dependent.iter().take(SHOWN).map(|&j| format!("\"{}\"", columns.feature_name(j))).collect();
-    let more = if dependent.len() > SHOWN {
-        format!(" and {} more", dependent.len() - SHOWN)
-    } else {
-        String::new()
-    };
+    let names: Vec<String> = dependent.iter().map(|&j| columns.feature_name(j)).collect();
     (!names.is_empty()).then(|| {
         format!(
-            "the features {}{more} nearly depend on each other; centre and rescale a column before taking its powers \
-             or products, or --ignore some of them",
-            names.join(", ")
+            "the features {} nearly depend on each other; centre and rescale a column before taking its powers or \
+             products, or --ignore some of them",
+            quote_some(&names)
         )
     })
 }

@@ -3,26 +3,31 @@
 use std::collections::BTreeMap;
 
 use aladmm_io::Columns;
-use aladmm_models::lasso::{CrossValidation, Family, Fit};
+use aladmm_models::lasso::{CrossValidation, Fit};
 
 use super::classes::coef_name;
-use super::fitted::error_name;
 use crate::plot::{COLORS, Chart, GREY, Mark, Series};
 
-/// The largest coefficients get a colour and a name, and the next few hundred are grey.
-pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
+/// The largest coefficients get a colour and a name, and the next few hundred are grey. With the features' `spreads`
+/// they are drawn in standardised units.
+pub(super) fn path(fits: &[Fit], columns: &Columns, spreads: Option<&[f64]>) -> Chart {
     const DRAWN: usize = 300;
+    let unit = |feature: usize| spreads.map_or(1.0, |spreads| spreads[feature % spreads.len()]);
     let mut peaks = BTreeMap::new();
     for &(feature, value) in fits.iter().flat_map(Fit::nonzeros) {
         let peak = peaks.entry(feature).or_insert(0.0);
-        *peak = value.abs().max(*peak);
+        *peak = (value * unit(feature)).abs().max(*peak);
     }
     let mut features: Vec<usize> = peaks.keys().copied().collect();
     features.sort_by(|a, b| peaks[b].total_cmp(&peaks[a]));
     features.truncate(DRAWN);
     let line = |feature: usize| {
-        let value =
-            |fit: &Fit| fit.nonzeros().iter().find(|nonzero| nonzero.0 == feature).map_or(0.0, |n| n.1);
+        let value = |fit: &Fit| {
+            fit.nonzeros()
+                .iter()
+                .find(|(own, _)| *own == feature)
+                .map_or(0.0, |(_, coef)| coef * unit(feature))
+        };
         Mark::Line(fits.iter().map(|fit| (fit.alpha, value(fit))).collect())
     };
     let (named, others) = features.split_at(features.len().min(COLORS.len()));
@@ -31,7 +36,7 @@ pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
     Chart {
         title: "Coefficient path".into(),
         x_label: "alpha".into(),
-        y_label: "coefficient".into(),
+        y_label: if spreads.is_some() { "standardised coefficient" } else { "coefficient" }.into(),
         log_x: true,
         series: others
             .chain(named.map(|((name, &feature), color)| Series::named(name, color, line(feature))))
@@ -40,13 +45,13 @@ pub(super) fn path(fits: &[Fit], columns: &Columns) -> Chart {
     }
 }
 
-pub(super) fn cross_validation(validation: &CrossValidation, family: Family) -> Chart {
+pub(super) fn cross_validation(validation: &CrossValidation, error_name: &str) -> Chart {
     let CrossValidation { alphas, mse, se, .. } = validation;
     let bars = (0..alphas.len()).map(|index| (alphas[index], mse[index], se[index])).collect();
     Chart {
         title: format!("{}-fold cross-validation", validation.fold_mse.len()),
         x_label: "alpha".into(),
-        y_label: error_name(family).into(),
+        y_label: error_name.into(),
         log_x: true,
         // The minimum is what matters, and the error of the empty model can dwarf it.
         log_y: (0..mse.len()).all(|at| mse[at] > se[at]) && mse.iter().any(|error| 10.0 * error < mse[0]),

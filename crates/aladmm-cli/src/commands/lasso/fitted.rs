@@ -61,11 +61,6 @@ impl Coefficients {
     }
 }
 
-/// What cross-validation measures.
-pub(super) fn error_name(family: Family) -> &'static str {
-    if family == Family::Gaussian { "mean squared error" } else { "mean deviance" }
-}
-
 #[derive(Serialize)]
 struct Curve<'a> {
     alphas: &'a [f64],
@@ -125,13 +120,13 @@ impl Fitted {
             iterations,
             primal_residual,
             dual_residual,
-            gap: Some(gap),
+            gap: Some(gap).filter(|gap| !gap.is_nan()),
             solve_seconds,
-            error: gap,
+            error: if gap.is_nan() { primal_residual.max(dual_residual) } else { gap },
         }
     }
 
-    pub(super) fn describe(&self, report: &mut Report, columns: &Columns, family: Family) {
+    pub(super) fn describe(&self, report: &mut Report, columns: &Columns, error_name: &str) {
         const SHOWN: usize = 30;
         let fit = self.chosen();
         report.field("alpha", with_share(fit.alpha, fit.alpha_max, "alpha_max"));
@@ -148,8 +143,7 @@ impl Fitted {
         {
             let at = alphas.iter().position(|&alpha| alpha == fit.alpha).unwrap_or(0);
             let (mse, se, folds) = (digits(mse[at], 6), digits(se[at], 3), fold_mse.len());
-            report
-                .field("", format!("by {folds}-fold cross-validation: {} {mse} ± {se}", error_name(family)));
+            report.field("", format!("by {folds}-fold cross-validation: {error_name} {mse} ± {se}"));
             report.field(
                 "",
                 format!("alpha_min {}, alpha_1se {}", digits(*alpha_min, 6), digits(*alpha_1se, 6)),
@@ -182,9 +176,9 @@ impl Fitted {
             );
         }
         let mut nonzeros = fit.nonzeros().to_vec();
-        nonzeros.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        nonzeros.sort_by(|(_, a), (_, b)| b.abs().total_cmp(&a.abs()));
         nonzeros.truncate(SHOWN);
-        nonzeros.sort_by_key(|nonzero| nonzero.0);
+        nonzeros.sort_by_key(|&(feature, _)| feature);
         let rows =
             nonzeros.into_iter().map(|(feature, value)| [coef_name(feature, fit, columns), digits(value, 6)]);
         let intercepts = fit.intercepts().iter().enumerate();

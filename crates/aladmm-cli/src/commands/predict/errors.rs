@@ -1,9 +1,10 @@
 //! How far predictions are from the true values, in the measures that suit the family.
 
-use aladmm_models::lasso::Family;
-use anyhow::Result;
+use aladmm_io::Model;
+use aladmm_models::lasso::{Family, area_under_curve};
 use serde::Serialize;
 
+use crate::commands::lasso::model::of_family;
 use crate::report::digits;
 
 /// Over the rows that have both a prediction and a true value. A measure that is not defined is null.
@@ -36,15 +37,15 @@ enum Measures {
 impl Errors {
     /// `predictors` has a run of rows for each output. `guesses` are expected values, or the numbers of classes.
     pub(super) fn of(
-        family: Family,
+        (model, family): (&Model, Family),
         predictors: &[f64],
         guesses: &[f64],
         target: &[f64],
-    ) -> Result<Option<Self>> {
+    ) -> Option<Self> {
         let rows: Vec<usize> =
             (0..target.len()).filter(|&i| !guesses[i].is_nan() && !target[i].is_nan()).collect();
         if rows.is_empty() {
-            return Ok(None);
+            return None;
         }
         let pick = |runs: &[f64]| -> Vec<f64> {
             runs.chunks(target.len()).flat_map(|run| rows.iter().map(|&row| run[row])).collect()
@@ -54,13 +55,14 @@ impl Errors {
             guesses.iter().zip(&target).map(|(&guess, &truth)| term(guess, truth)).sum::<f64>()
                 / rows.len() as f64
         };
-        let deviance =
-            (family != Family::Gaussian).then(|| family.deviance(&target, &predictors, None)).transpose()?;
-        let measures = match (family, deviance) {
-            (Family::Binomial | Family::Multinomial, Some(deviance)) => Measures::Classes {
+        // It is not defined for a target that the family does not allow, such as a negative count.
+        let deviance = || of_family(family, model.family_parameter()).deviance(&target, &predictors, None);
+        let deviance = (family != Family::Gaussian).then(|| deviance().unwrap_or(f64::NAN));
+        let measures = match deviance {
+            Some(deviance) if !model.columns().classes().is_empty() => Measures::Classes {
                 accuracy: mean(&|guess, truth| f64::from(guess == truth)),
                 log_loss: deviance / 2.0,
-                auc: (family == Family::Binomial).then(|| area_under_curve(&predictors, &target)),
+                auc: (family == Family::Binomial).then(|| area_under_curve(&target, &predictors, None)),
             },
             _ => {
                 let (mse, center) = (mean(&|guess, truth| (guess - truth).powi(2)), mean(&|_, truth| truth));
@@ -73,7 +75,7 @@ impl Errors {
                 }
             }
         };
-        Ok(Some(Self { compared_rows: rows.len(), measures, deviance }))
+        Some(Self { compared_rows: rows.len(), measures, deviance })
     }
 
     pub(super) fn describe(&self) -> String {
@@ -95,16 +97,4 @@ impl Errors {
         };
         measures.into_iter().filter_map(shown).collect::<Vec<_>>().join(", ")
     }
-}
-
-/// The chance that a row of class 1 has a higher predictor than one of class 0. A tie counts half.
-fn area_under_curve(predictors: &[f64], classes: &[f64]) -> f64 {
-    let of =
-        |class: f64| predictors.iter().zip(classes).filter(move |pair| *pair.1 == class).map(|pair| *pair.0);
-    let mut negatives: Vec<f64> = of(0.0).collect();
-    negatives.sort_unstable_by(f64::total_cmp);
-    let beaten =
-        |own: f64| negatives.partition_point(|v| *v < own) + negatives.partition_point(|v| *v <= own);
-    let pairs = negatives.len() as f64 * (classes.len() - negatives.len()) as f64;
-    of(1.0).map(|own| beaten(own) as f64).sum::<f64>() / (2.0 * pairs)
 }

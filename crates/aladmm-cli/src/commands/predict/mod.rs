@@ -2,20 +2,22 @@
 
 mod errors;
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use aladmm_io::{CsvWriter, Data, Labels, Model, write_npy};
+use aladmm_io::{CsvWriter, Data, Labels, Model, Unseen, write_npy};
 use aladmm_models::lasso::Family;
-use anyhow::{Context, Result};
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Serialize;
 use serde_json::Value;
 
 use self::errors::Errors;
 use super::lasso::classes;
 use crate::flags::{Common, for_side_file};
-use crate::outputs::{Format, Outputs, write_columns};
+use crate::outputs::{Format, Outputs};
 use crate::report::{Input, Report, counted, digits, row_label};
 
 const AFTER_HELP: &str = "\
@@ -37,12 +39,23 @@ pub(crate) struct Args {
     /// Make no prediction for rows with a missing value, in place of stopping
     #[arg(long)]
     drop_missing: bool,
+    /// For a level that the model has not seen: zero gives it no effect, and skip makes no prediction
+    #[arg(long, value_name = "RULE", value_parser = unseen_rules(), hide_possible_values = true)]
+    unseen: Option<Unseen>,
+    /// Copy these columns, such as an ID, into the output
+    #[arg(long, value_name = "A,B")]
+    keep: Vec<String>,
     /// Write the predictions to this .csv, .npy or .json file,
     /// or - for CSV on standard output; may be repeated
     #[arg(short, long, value_name = "FILE", verbatim_doc_comment, help_heading = "Output")]
     output: Vec<PathBuf>,
     #[command(flatten)]
     common: Common,
+}
+
+fn unseen_rules() -> impl TypedValueParser<Value = Unseen> {
+    PossibleValuesParser::new(["zero", "skip"])
+        .map(|rule| if rule == "zero" { Unseen::Zero } else { Unseen::Skip })
 }
 
 #[derive(Serialize)]
@@ -54,6 +67,8 @@ struct Details<'a> {
     errors: Option<Errors>,
     #[serde(flatten)]
     guesses: Json<'a>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    kept: BTreeMap<&'a str, &'a [String]>,
 }
 
 #[derive(Serialize)]
@@ -78,7 +93,11 @@ impl<'a> Guesses<'a> {
             (model.columns().classes(), model.intercepts().len(), predictors.to_vec());
         family.means(&mut means, outputs);
         let rows = means.len() / outputs;
-        means.iter_mut().zip(predictors).filter(|pair| pair.1.is_nan()).for_each(|pair| *pair.0 = f64::NAN);
+        means
+            .iter_mut()
+            .zip(predictors)
+            .filter(|(_, value)| value.is_nan())
+            .for_each(|(mean, _)| *mean = f64::NAN);
         let probabilities: Vec<f64> = match (classes.len(), outputs) {
             (0, _) => return Self { classes, values: means, probabilities: Vec::new() },
             (_, 1) => means.iter().flat_map(|&second| [1.0 - second, second]).collect(),
@@ -111,18 +130,15 @@ impl<'a> Guesses<'a> {
         Json::Classes { classes, predictions: predictions.collect(), probabilities }
     }
 
-    fn write_csv(&self, out: &mut dyn Write, labels: Option<&Labels>) -> io::Result<()> {
-        if self.classes.is_empty() {
-            return write_columns(out, labels, &[("prediction", &self.values)]);
-        }
+    fn write_csv(&self, out: &mut dyn Write, labels: &[&Labels]) -> io::Result<()> {
         let mut csv = CsvWriter::new(out);
-        labels.map_or(Ok(()), |labels| csv.text(&labels.name))?;
+        labels.iter().try_for_each(|labels| csv.text(&labels.name))?;
         csv.text("prediction")?;
         self.classes.iter().try_for_each(|class| csv.text(&format!("p({class})")))?;
         csv.end_row()?;
-        for (row, &class) in self.values.iter().enumerate() {
-            labels.map_or(Ok(()), |labels| csv.text(&labels.values[row]))?;
-            csv.text(&self.show(class))?;
+        for (row, &value) in self.values.iter().enumerate() {
+            labels.iter().try_for_each(|labels| csv.text(&labels.values[row]))?;
+            if self.classes.is_empty() { csv.number(value) } else { csv.text(&self.show(value)) }?;
             self.of_row(row).iter().try_for_each(|&chance| csv.number(chance))?;
             csv.end_row()?;
         }
@@ -138,24 +154,27 @@ impl<'a> Guesses<'a> {
 }
 
 pub(crate) fn run(args: &Args) -> Result<ExitCode> {
-    let options = args.common.start()?;
+    let mut options = args.common.start()?;
+    options.keep.clone_from(&args.keep);
     let mut outputs =
         Outputs::beside([&args.model, &args.data].into_iter().chain(&args.rhs), args.common.json)?;
     let files = outputs.claim_all("-o", &args.output, &[Format::Csv, Format::Npy, Format::Json])?;
     let model = Model::read(&args.model)?;
     let data = Data::read(&args.data, &options)?;
     let rhs = args.rhs.as_ref().map(|path| Data::read(path, &for_side_file(&options))).transpose()?;
-    let (mut input, labels) = (Input::of(&data), data.labels());
+    let (mut input, labels, kept) = (Input::of(&data), data.labels(), data.kept().to_vec());
+    let labels = labels.filter(|labels| kept.iter().all(|column| column.name != labels.name));
+    let labels: Vec<&Labels> = labels.iter().chain(&kept).collect();
     rhs.iter().for_each(|rhs| input.add_notes_of(rhs));
-    let mut predictions = model.predict(data, rhs, args.drop_missing)?;
+    let mut predictions =
+        model.predict_with(data, rhs, args.drop_missing, args.unseen.unwrap_or_default())?;
     input.notes.append(&mut predictions.notes);
 
     let family: Family = model.family().parse()?;
     let (guesses, target) =
         (Guesses::new(&model, family, &predictions.values), predictions.target.as_deref());
     let errors =
-        target.map_or(Ok(None), |target| Errors::of(family, &predictions.values, &guesses.values, target));
-    let errors = errors.with_context(|| input.file.clone())?;
+        target.and_then(|target| Errors::of((&model, family), &predictions.values, &guesses.values, target));
     let target_name = model.columns().target_name().unwrap_or_else(|| "target".into());
     let mut report = Report::new(input);
     if let Some(errors) = &errors {
@@ -166,7 +185,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     let shown = (0..rows.min(20)).map(|row| {
         let truth = target.map_or(String::new(), |target| guesses.show(target[row]));
         let chance = guesses.of_row(row).iter().copied().fold(f64::NAN, f64::max);
-        [row_label(labels.as_ref(), row), guesses.show(guesses.values[row]), digits(chance, 3), truth]
+        [row_label(labels.first().copied(), row), guesses.show(guesses.values[row]), digits(chance, 3), truth]
     });
     if guesses.classes.is_empty() {
         let shown = shown.map(|[row, guess, _, truth]| [row, guess, truth]).collect();
@@ -176,12 +195,13 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
     }
 
     let classes = classes::labels(guesses.classes);
-    let details = Details { status: "solved", rows, errors, guesses: guesses.json(&classes) };
+    let kept = kept.iter().map(|column| (&*column.name, &*column.values)).collect();
+    let details = Details { status: "solved", rows, errors, guesses: guesses.json(&classes), kept };
     for output in &files {
         report.write(output, |out| match output.format {
             Format::Json => report.json(out, &details),
             Format::Npy => guesses.write_npy(out),
-            _ => guesses.write_csv(out, labels.as_ref()),
+            _ => guesses.write_csv(out, &labels),
         })?;
     }
     report.finish(args.common.json, &details)
