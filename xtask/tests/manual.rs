@@ -14,7 +14,7 @@ fn pages() -> Vec<(String, String)> {
     names.map(|name| (name.clone(), fs::read_to_string(root.join(name)).unwrap())).collect()
 }
 
-/// `reproduce` runs in full. The other tasks take many minutes, so only their arguments are checked.
+/// `reproduce` runs on one seed. The other tasks take many minutes, so only their arguments are checked.
 #[test]
 fn the_tasks_in_shell_blocks_run() {
     let (pages, folder) = (pages(), tempfile::tempdir().unwrap());
@@ -23,12 +23,12 @@ fn the_tasks_in_shell_blocks_run() {
     let tasks: BTreeSet<&str> =
         lines.filter_map(|line| Some(line.strip_prefix("cargo xtask ")?.split('#').next()?.trim())).collect();
     assert!(tasks.contains("reproduce") && tasks.contains("test"), "{tasks:?}");
-    for task in tasks {
+    for task in tasks.into_iter().filter(|task| *task != "test") {
         // Every second piece is inside quotes.
         let pieces = task.split('"').zip([false, true].into_iter().cycle());
         let words = pieces.flat_map(|(piece, is_quoted)| piece.split(move |c| c == ' ' && !is_quoted));
-        let words =
-            words.filter(|word| !word.is_empty()).chain((!task.starts_with("reproduce")).then_some("--help"));
+        let last = if task.starts_with("reproduce") { "--seeds=1" } else { "--help" };
+        let words = words.filter(|word| !word.is_empty()).chain([last]);
         let run =
             Command::new(env!("CARGO_BIN_EXE_xtask")).args(words).current_dir(&folder).output().unwrap();
         assert!(

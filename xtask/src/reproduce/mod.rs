@@ -186,8 +186,9 @@ fn table_1(options: &Options) -> Result<Vec<serde_json::Value>> {
                 format!("{}%", three_digits(100.0 * mean.gap)),
             ]);
         }
-        wins += usize::from(means[1].iterations < means[0].iterations);
-        rows.push(json!({ "m": m, "n": n, "oladmm": means[0], "adaptive": means[1] }));
+        let [oladmm, adaptive] = means;
+        wins += usize::from(adaptive.iterations < oladmm.iterations);
+        rows.push(json!({ "m": m, "n": n, "oladmm": oladmm, "adaptive": adaptive }));
     }
     if table.is_some() {
         println!(

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use crate::shell;
 
 /// Builds these targets of the workspace and its libraries, and returns a folder for `PYTHONPATH`.
-pub(crate) fn package(targets: &[&str]) -> Result<PathBuf> {
+pub fn package(targets: &[&str]) -> Result<PathBuf> {
     shell::run(
         Command::new(env!("CARGO")).args(["build", "--release", "--workspace", "--lib"]).args(targets),
     )?;

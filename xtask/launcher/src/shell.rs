@@ -7,17 +7,17 @@ use std::{env, fs, io};
 use anyhow::{Context, Result, ensure};
 
 /// The top of the repository.
-pub(crate) fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is a folder of the repository")
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).expect("this crate is two folders below it")
 }
 
 /// The folder for everything that is built or generated.
-pub(crate) fn target() -> PathBuf {
+pub fn target() -> PathBuf {
     env::var_os("CARGO_TARGET_DIR").map_or_else(|| root().join("target"), |folder| root().join(folder))
 }
 
 /// Runs a command from the top of the repository, and fails if it does.
-pub(crate) fn run(command: &mut Command) -> Result<()> {
+pub fn run(command: &mut Command) -> Result<()> {
     let status = command.current_dir(root()).status().with_context(|| format!("cannot start {command:?}"))?;
     ensure!(status.success(), "{command:?} ended with {status}");
     Ok(())
@@ -27,18 +27,18 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
 ///
 /// The variable `ALADMM_VENV_NAME` points at a ready one instead, which is used as it is.
 #[derive(Clone, Copy)]
-pub(crate) struct Venv(&'static str);
+pub struct Venv(&'static str);
 
 impl Venv {
     /// The other solvers.
-    pub(crate) const PEERS: Self = Self("peers");
+    pub const PEERS: Self = Self("peers");
     /// What the Python package and its tests need.
-    pub(crate) const TESTS: Self = Self("tests");
+    pub const TESTS: Self = Self("tests");
     /// adelie, which needs NumPy 1.
-    pub(crate) const ADELIE: Self = Self("adelie");
+    pub const ADELIE: Self = Self("adelie");
 
     /// The environment's interpreter, once its requirements are installed.
-    pub(crate) fn python(self) -> Result<PathBuf> {
+    pub fn python(self) -> Result<PathBuf> {
         let interpreter = if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" };
         if let Some(ready) = env::var_os(format!("ALADMM_VENV_{}", self.0.to_uppercase())) {
             return Ok(std::path::absolute(ready)?.join(interpreter));
