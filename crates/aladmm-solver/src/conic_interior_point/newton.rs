@@ -163,6 +163,8 @@ impl Newton {
             earlier.push((direction, image));
         }
         self.residual = residual;
+        let (program, cones) = parts;
+        self.system.complete(program, cones, out);
         Outcome { is_accurate: error <= accuracy, instability }
     }
 

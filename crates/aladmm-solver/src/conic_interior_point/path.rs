@@ -10,7 +10,7 @@
 use std::ops::Range;
 
 use aladmm_linop::vector::{axpy, dot, norm};
-use aladmm_linop::{Operator, Threads};
+use aladmm_linop::{Operator, Threads, with_scratch};
 use aladmm_vi::Point;
 
 use super::cones::{Pair, ScaledCone};
@@ -99,7 +99,9 @@ pub(super) struct Path {
     gap_residual: f64,
     px: Vec<f64>,
     change: Variables,
+    /// The cones' targets for s, and for z. The second is empty unless a cone has one.
     target: Vec<f64>,
+    dual_target: Vec<f64>,
     rhs: Vec<f64>,
     pub(super) errors: Errors,
     /// Whether z is nearer to a certificate than x is.
@@ -126,6 +128,7 @@ impl Path {
         let degree = 1.0 + cones.iter().map(|cone| cone.degree()).sum::<usize>() as f64;
         let mut path = Self {
             degree,
+            dual_target: vec![0.0; if cones.iter().any(|cone| cone.targets_dual()) { m } else { 0 }],
             newton: Newton::new(&program, system),
             program,
             cones,
@@ -192,13 +195,20 @@ impl Path {
         let keeps_gap = aim != Aim::Optimality;
         self.newton.holds_tau = keeps_gap;
         self.predict(stop)?;
+        if stop() {
+            return None;
+        }
         let reach = self.longest_step(1.0);
         let sigma = if keeps_gap { 1.0 } else { (1.0 - reach).powi(3) };
         let (share, weight) =
             if keeps_gap { (f64::from(aim == Aim::Feasibility), 0.0) } else { (1.0 - sigma, 1.0) };
         for (cone, (_, rows)) in self.cones.iter().zip(&self.program.cones) {
             let (point, predictor) = (self.point.pair(rows), self.change.pair(rows));
-            cone.target(point, predictor, weight, sigma * self.mu, &mut self.target[rows.clone()]);
+            let out = if cone.targets_dual() { &mut self.dual_target } else { &mut self.target };
+            cone.target(point, predictor, weight, sigma * self.mu, &mut out[rows.clone()]);
+        }
+        if stop() {
+            return None;
         }
         let products = self.point.tau() * self.point.kappa + weight * self.change.tau() * self.change.kappa;
         let outcome = self.solve(share, products - sigma * self.mu);
@@ -222,7 +232,12 @@ impl Path {
 
     /// Factorises, and sets `change` to the direction that aims straight at a solution.
     fn predict(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
-        self.target.copy_from_slice(self.point.s());
+        for (cone, (_, rows)) in self.cones.iter().zip(&self.program.cones) {
+            let Pair { s, z } = self.point.pair(rows);
+            let (out, own) =
+                if cone.targets_dual() { (&mut self.dual_target, z) } else { (&mut self.target, s) };
+            out[rows.clone()].copy_from_slice(own);
+        }
         loop {
             let Self { newton, program, cones, point, px, residuals, .. } = self;
             let is_factorized =
@@ -239,13 +254,22 @@ impl Path {
 
     /// Sets `change` to the direction that removes `share` of the residuals and meets the targets.
     fn solve(&mut self, share: f64, scalar_target: f64) -> Outcome {
-        let Self { program, cones, point, change, rhs, target, residuals, .. } = self;
+        let Self { program, cones, point, change, rhs, target, dual_target, residuals, .. } = self;
         let (n, size, tau) = (point.z_start, point.s_start, point.tau());
         rhs.iter_mut().zip(&*residuals).for_each(|(rhs, residual)| *rhs = -share * residual);
         axpy(1.0, target, &mut rhs[n..size]);
         rhs[size] = scalar_target / tau - share * self.gap_residual;
+        // The unknown is Δz plus its target.
+        if !dual_target.is_empty() {
+            with_scratch(n, |image| {
+                program.a.apply_adjoint(dual_target, image, self.threads);
+                axpy(1.0, image, &mut rhs[..n]);
+            });
+            rhs[size] += dot(&program.b, dual_target);
+        }
         let accuracy = ACCURACY * norm(residuals).max(self.mu);
         let outcome = self.newton.solve((program, cones), rhs, accuracy, &mut change.all);
+        axpy(-1.0, dual_target, &mut change.all[n..n + dual_target.len()]);
         change.kappa = -(scalar_target + point.kappa * change.tau()) / tau;
         change.all[size..].iter_mut().zip(&*target).for_each(|(entry, target)| *entry = -target - *entry);
         outcome
@@ -271,12 +295,12 @@ impl Path {
         program.point(ray.x(), ray.s(), ray.z(), 1.0)
     }
 
-    fn longest_step(&mut self, limit: f64) -> f64 {
+    fn longest_step(&self, limit: f64) -> f64 {
         let (point, change) = (&self.point, &self.change);
         let scalars = [(point.tau(), change.tau()), (point.kappa, change.kappa)];
         let limit =
             scalars.iter().fold(limit, |step, (v, by)| if v + step * by < 0.0 { -v / by } else { step });
-        let cones = self.cones.iter_mut().zip(&self.program.cones);
+        let cones = self.cones.iter().zip(&self.program.cones);
         cones.fold(limit, |step, (cone, (_, rows))| {
             cone.longest_step(point.pair(rows), change.pair(rows), step)
         })

@@ -25,7 +25,7 @@ pub(crate) fn cone_costs(cone: Cone) -> (f64, f64) {
         Cone::SecondOrder(_) => (20.0 + size, 200.0 + 40.0 * size),
         Cone::Semidefinite(order) => {
             let projection = 1e3 + size * (200.0 + 0.7 * order as f64);
-            (projection, 6.0 * projection)
+            (projection, 1.5 * projection)
         }
         _ => (200.0, 1e3),
     }
@@ -43,9 +43,14 @@ pub(crate) struct Plan {
 impl Plan {
     pub(crate) fn new(problem: &Problem<'_>, scaling: &Scaling, threads: Threads) -> Option<Self> {
         let program = Program::new(problem, scaling)?;
-        let cones: Vec<_> =
-            program.cones.iter().map(|own| cones::scaled(own.0, threads)).collect::<Option<_>>()?;
-        let layout = Layout::new(&program, &cones, elimination::choose(&program));
+        let eliminations = elimination::choose(&program);
+        let mut eliminated = eliminations.iter().peekable();
+        let cones = program.cones.iter().enumerate().map(|(index, &(cone, _))| {
+            let form = eliminated.next_if(|own| own.cone == index).map(|own| own.form.clone());
+            cones::scaled(cone, form.unwrap_or_default(), threads)
+        });
+        let cones: Vec<_> = cones.collect::<Option<_>>()?;
+        let layout = Layout::new(&program, &cones, eliminations);
         Some(Self { program, cones, layout, ordered: None, threads })
     }
 

@@ -1,34 +1,44 @@
-//! The Schur complement of a semidefinite cone: Mᵢⱼ = ⟨Fᵢ, GFⱼG⟩ for sparse symmetric matrices Fᵢ.
+//! The Schur complement of a semidefinite cone: Mᵢⱼ = ⟨Fᵢ, XFⱼD⁻¹⟩ for sparse symmetric matrices Fᵢ.
 //!
-//! Each column is formed in the cheaper of two ways, as in Fujisawa, Kojima and Nakata, "Exploiting sparsity in
+//! Each column is formed in the cheapest of three ways, as in Fujisawa, Kojima and Nakata, "Exploiting sparsity in
 //! primal-dual interior-point methods for semidefinite programming" (1997).
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
-
 use aladmm_linalg::DENSE_PRICE;
-use aladmm_linalg::faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use aladmm_linalg::faer::{Accum, Mat, MatMut, MatRef, Par};
+use aladmm_linalg::faer::linalg::matmul::matmul;
+use aladmm_linalg::faer::{Accum, MatMut, MatRef, Par};
 use aladmm_linop::vector::axpy;
 use aladmm_linop::{Threads, with_scratch};
 
-use super::cones::places;
+use super::cones::{Place, Semidefinite, pack};
 
 /// From this cost the columns are shared among threads.
 const THREADED_COST: f64 = 2e5;
+/// What each thread forms between two questions to the caller's stop: some hundredths of a second.
+const BATCH_COST: f64 = 5e7;
+/// An Fⱼ that fills this share of its rows and columns that are not empty is multiplied as a dense matrix.
+const DENSE_SHARE: f64 = 0.1;
 
-struct Entry {
-    /// Its place in the stored triangle, and its value there.
-    stored: u32,
-    value: f64,
-    row: u32,
-    column: u32,
+/// An entry of the matrix that belongs to an unknown.
+#[derive(Clone, Copy)]
+pub(super) struct Term {
+    pub(super) unknown: usize,
+    pub(super) stored: usize,
+    pub(super) value: f64,
 }
 
-impl Entry {
-    /// What multiplies the entry at its place in an inner product with a whole symmetric matrix.
-    fn weight(&self) -> f64 {
-        self.value * if self.row == self.column { 1.0 } else { SQRT_2 }
-    }
+struct Entry {
+    place: Place,
+    value: f64,
+}
+
+/// How a column is formed.
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    /// Fⱼ has one entry, so those of XFⱼD⁻¹ come straight from two columns of each matrix.
+    Single,
+    /// From XFⱼ, only the entries that a later matrix needs.
+    Needed,
+    Whole,
 }
 
 pub(super) struct Schur {
@@ -43,30 +53,26 @@ pub(super) struct Schur {
 }
 
 impl Schur {
-    /// From the (unknown, stored place, value) of every entry.
-    pub(super) fn new(order: usize, mut triplets: Vec<(usize, usize, f64)>) -> Self {
-        triplets.sort_by_key(|triplet| triplet.0);
-        let mut matrices: Vec<_> = triplets.chunk_by(|a, b| a.0 == b.0).collect();
+    pub(super) fn new(order: usize, mut terms: Vec<Term>) -> Self {
+        terms.sort_by_key(|term| term.unknown);
+        let mut matrices: Vec<_> = terms.chunk_by(|a, b| a.unknown == b.unknown).collect();
         matrices.sort_by_key(|matrix| std::cmp::Reverse(matrix.len()));
-        let places: Vec<(u32, u32)> = places(order).map(|(i, j)| (i as u32, j as u32)).collect();
-        let (mut starts, mut entries, mut supports) = (vec![0], Vec::new(), Vec::new());
+        let (mut starts, mut entries, mut supports) = (vec![0], Vec::with_capacity(terms.len()), Vec::new());
         for matrix in &matrices {
-            entries.extend(matrix.iter().map(|&(_, stored, value)| Entry {
-                stored: stored as u32,
-                value,
-                row: places[stored].0,
-                column: places[stored].1,
-            }));
+            let start = entries.len();
+            entries.extend(
+                matrix.iter().map(|term| Entry { place: Place::new(order, term.stored), value: term.value }),
+            );
             starts.push(entries.len());
             let mut support: Vec<u32> =
-                matrix.iter().flat_map(|entry| <[u32; 2]>::from(places[entry.1])).collect();
+                entries[start..].iter().flat_map(|e| [e.place.row, e.place.column]).collect();
             support.sort_unstable();
             support.dedup();
             supports.push(support);
         }
-        let unknowns = matrices.iter().map(|matrix| matrix[0].0).collect();
+        let unknowns = matrices.iter().map(|matrix| matrix[0].unknown).collect();
         let mut schur = Self { order, unknowns, starts, entries, supports, cost: 0.0 };
-        schur.cost = (0..schur.unknowns.len()).map(|j| schur.costs(j)).map(|(a, b)| a.min(b)).sum();
+        schur.cost = (0..schur.unknowns.len()).map(|j| schur.cheapest(j)).map(|(_, cost)| cost).sum();
         schur
     }
 
@@ -74,25 +80,35 @@ impl Schur {
         &self.entries[self.starts[i]..self.starts[i + 1]]
     }
 
-    /// The cost of column j if GFⱼG is formed whole, and if only the entries that are needed are.
-    fn costs(&self, j: usize) -> (f64, f64) {
+    /// The way to form column j, and its cost.
+    fn cheapest(&self, j: usize) -> (Way, f64) {
         let (n, width) = (self.order as f64, self.supports[j].len() as f64);
         let (own, later) = (self.matrix(j).len() as f64, (self.entries.len() - self.starts[j]) as f64);
-        let both = 0.5 * n * own + 2.0 * n * width + later;
-        (both + n * n * (0.5 + DENSE_PRICE * width), both + later * (1.0 + 0.7 * width))
+        let left = n * (0.5 * own).min(DENSE_PRICE * width * width) + n * width;
+        let (whole, needed) = (
+            left + n * n * (1.0 + 2.0 * DENSE_PRICE * width) + 2.0 * later,
+            left + 2.0 * n * width + later * (4.0 + 2.0 * width),
+        );
+        match self.matrix(j) {
+            [_] if 4.0 * later < whole => (Way::Single, 4.0 * later),
+            _ if needed < whole => (Way::Needed, needed),
+            _ => (Way::Whole, whole),
+        }
+    }
+
+    fn product(&self, i: usize, v: &[f64]) -> f64 {
+        self.matrix(i).iter().map(|e| e.value * v[e.place.stored as usize]).sum()
     }
 
     /// Adds `sign` × ⟨Fᵢ, V⟩ to each unknown's entry of `out`.
     pub(super) fn add_products(&self, sign: f64, v: &[f64], out: &mut [f64]) {
-        for (i, &unknown) in self.unknowns.iter().enumerate() {
-            out[unknown] += sign * self.matrix(i).iter().map(|e| e.value * v[e.stored as usize]).sum::<f64>();
-        }
+        self.unknowns.iter().enumerate().for_each(|(i, &unknown)| out[unknown] += sign * self.product(i, v));
     }
 
     /// Adds `sign` × Σ uᵢFᵢ to V.
     pub(super) fn add_combination(&self, sign: f64, u: &[f64], v: &mut [f64]) {
         for (i, &unknown) in self.unknowns.iter().enumerate() {
-            self.matrix(i).iter().for_each(|e| v[e.stored as usize] += sign * u[unknown] * e.value);
+            self.matrix(i).iter().for_each(|e| v[e.place.stored as usize] += sign * u[unknown] * e.value);
         }
     }
 
@@ -101,62 +117,105 @@ impl Schur {
         self.unknowns.iter().enumerate().flat_map(|(j, &b)| self.unknowns[j..].iter().map(move |&a| (a, b)))
     }
 
-    /// Sets `out` to the lower triangle of M, by columns.
-    pub(super) fn form(&self, g: &Mat<f64>, out: &mut Vec<f64>, threads: Threads) {
+    /// Sets `out` to the lower triangle of M, by columns. Once `stop` returns true it leaves out the rest.
+    pub(super) fn form(
+        &self,
+        cone: &Semidefinite,
+        out: &mut Vec<f64>,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) {
         let size = self.unknowns.len();
         out.resize(size * (size + 1) / 2, 0.0);
-        let mut rest = &mut out[..];
-        let columns = (0..size).filter_map(|j| Some((j, rest.split_off_mut(..size - j)?)));
+        let (mut rest, mut first) = (&mut out[..], 0);
         let threads = if self.cost > THREADED_COST { threads } else { Threads::ONE };
-        threads.for_each(columns, |(j, column)| self.form_column(g, j, column));
+        let batch = (threads.count() as f64 * (BATCH_COST * size as f64 / self.cost).ceil()) as usize;
+        while first < size && (first == 0 || !stop()) {
+            let end = size.min(first.saturating_add(batch));
+            let columns = (first..end).filter_map(|j| Some((j, rest.split_off_mut(..size - j)?)));
+            threads.for_each(columns, |(j, column)| self.form_column(cone, j, column));
+            first = end;
+        }
     }
 
-    fn form_column(&self, g: &Mat<f64>, j: usize, out: &mut [f64]) {
-        let (n, support, (whole, needed)) = (self.order, &self.supports[j], self.costs(j));
+    fn form_column(&self, cone: &Semidefinite, j: usize, out: &mut [f64]) {
+        let (n, support, (way, _)) = (self.order, &self.supports[j], self.cheapest(j));
+        let x = |k: u32| &cone.x[k as usize * n..][..n];
+        let inverse = |k: u32| &cone.d_inverse[k as usize * n..][..n];
+        if way == Way::Single {
+            let Entry { place, value } = self.matrix(j)[0];
+            let (xk, xl, dk, dl) = (x(place.row), x(place.column), inverse(place.row), inverse(place.column));
+            let weight = value * place.share();
+            return self.gather(j, out, |r, c| {
+                weight * (xk[r] * dl[c] + xl[r] * dk[c] + xk[c] * dl[r] + xl[c] * dk[r])
+            });
+        }
         let width = support.len();
-        with_scratch(3 * n * width + if whole < needed { n * n } else { 0 }, |scratch| {
+        let room = if way == Way::Whole { n * n + n * (n + 1) / 2 } else { 2 * n * width };
+        with_scratch(2 * n * width + room, |scratch| {
+            // The columns of XFⱼ that are not zero, and the same columns of D⁻¹.
             let (left, scratch) = scratch.split_at_mut(n * width);
             let (right, scratch) = scratch.split_at_mut(n * width);
-            let (turned, product) = scratch.split_at_mut(n * width);
-            // The columns of GFⱼ that are not zero.
-            left.fill(0.0);
-            for entry in self.matrix(j) {
-                let mut add = |from: u32, to: u32, value: f64| {
-                    let place = support.partition_point(|&own| own < to);
-                    axpy(value, g.col_as_slice(from as usize), &mut left[place * n..][..n]);
-                };
-                if entry.row == entry.column {
-                    add(entry.row, entry.row, entry.value);
-                } else {
-                    add(entry.row, entry.column, FRAC_1_SQRT_2 * entry.value);
-                    add(entry.column, entry.row, FRAC_1_SQRT_2 * entry.value);
-                }
-            }
-            for (k, &own) in support.iter().enumerate() {
-                for (i, entry) in g.col_as_slice(own as usize).iter().enumerate() {
-                    (right[i * width + k], turned[i * width + k]) = (*entry, left[k * n + i]);
-                }
-            }
-            if whole < needed {
-                let left = MatRef::from_column_major_slice(left, n, width);
-                let right = MatRef::from_column_major_slice(right, width, n);
-                let target = MatMut::from_column_major_slice_mut(product, n, n);
-                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-                matmul(target, lower, Accum::Replace, left, full, right, full, 1.0, Par::Seq);
-                self.gather(j, out, |row, column| product[row + n * column]);
+            let local =
+                |row: u32| if width == n { row as usize } else { support.partition_point(|&own| own < row) };
+            let halves = self.matrix(j).iter().flat_map(|Entry { place, value }| {
+                let weight = value * place.share();
+                [(place.row, place.column, weight), (place.column, place.row, weight)]
+            });
+            if 2.0 * (self.matrix(j).len() as f64) < DENSE_SHARE * (width * width) as f64 || width <= 2 {
+                left.fill(0.0);
+                halves.for_each(|(from, to, weight)| axpy(weight, x(from), &mut left[local(to) * n..][..n]));
             } else {
-                self.gather(j, out, |row, column| {
-                    let (left, right) = (&turned[row * width..][..width], &right[column * width..][..width]);
-                    left.iter().zip(right).map(|(a, b)| a * b).sum()
-                });
+                let own = &mut scratch[..width * width];
+                own.fill(0.0);
+                halves.for_each(|(from, to, weight)| own[local(from) + width * local(to)] += weight);
+                right.chunks_exact_mut(n).zip(support).for_each(|(column, &k)| column.copy_from_slice(x(k)));
+                multiply(
+                    left,
+                    MatRef::from_column_major_slice(right, n, width),
+                    MatRef::from_column_major_slice(own, width, width),
+                );
             }
+            right
+                .chunks_exact_mut(n)
+                .zip(support)
+                .for_each(|(column, &k)| column.copy_from_slice(inverse(k)));
+            if way == Way::Whole {
+                let (whole, stored) = scratch.split_at_mut(n * n);
+                multiply(
+                    whole,
+                    MatRef::from_column_major_slice(left, n, width),
+                    MatRef::from_row_major_slice(right, width, n),
+                );
+                pack(n, whole, stored);
+                return out.iter_mut().zip(j..).for_each(|(out, i)| *out = self.product(i, stored));
+            }
+            let rows = scratch.as_chunks_mut::<2>().0;
+            for (i, row) in rows.chunks_exact_mut(width).enumerate() {
+                row.iter_mut().enumerate().for_each(|(k, pair)| *pair = [left[k * n + i], right[k * n + i]]);
+            }
+            self.gather(j, out, |r, c| {
+                let pairs = rows[r * width..][..width].iter().zip(&rows[c * width..][..width]);
+                pairs
+                    .map(|([left, right], [other_left, other_right])| left * other_right + right * other_left)
+                    .sum()
+            });
         });
     }
 
-    /// The inner products of Fⱼ and all later matrices with the symmetric matrix that has these entries.
-    fn gather(&self, j: usize, out: &mut [f64], entry: impl Fn(usize, usize) -> f64) {
-        for (out, i) in out.iter_mut().zip(j..) {
-            *out = self.matrix(i).iter().map(|e| e.weight() * entry(e.row as usize, e.column as usize)).sum();
+    /// The inner products of Fⱼ and all later matrices with a matrix, of which `both` adds two mirrored entries.
+    #[inline(always)]
+    fn gather(&self, j: usize, out: &mut [f64], both: impl Fn(usize, usize) -> f64) {
+        let term = |Entry { place, value }: &Entry| {
+            value * place.share() * both(place.row as usize, place.column as usize)
+        };
+        for (out, ends) in out.iter_mut().zip(self.starts[j..].windows(2)) {
+            *out = self.entries[ends[0]..ends[1]].iter().map(term).sum();
         }
     }
+}
+
+fn multiply(out: &mut [f64], left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    let out = MatMut::from_column_major_slice_mut(out, left.nrows(), right.ncols());
+    matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
 }

@@ -48,7 +48,7 @@ impl Layout {
 
     /// The sizes of the dense blocks that semidefinite cones leave, and the cost of forming them.
     pub(super) fn dense_blocks(&self, program: &Program, cones: &Cones) -> impl Iterator<Item = (f64, f64)> {
-        let kept = self.kept_cones(program, cones).filter(|(cone, _)| cone.as_matrix().is_some());
+        let kept = self.kept_cones(program, cones).filter(|(cone, _)| cone.as_semidefinite().is_some());
         let own = kept.map(|(_, rows)| (rows.len() as f64, 5.0 * (rows.len() as f64).powi(2)));
         own.chain(self.eliminations.iter().map(|own| (own.schur.unknowns.len() as f64, own.schur.cost)))
     }
@@ -165,9 +165,9 @@ impl System {
         };
         layout.cone_entries(program, cones, |_, _, value| add(value));
         for own in &layout.eliminations {
-            let Some(cone) = cones[own.cone].as_matrix() else { continue };
-            own.schur.form(cone.scaling(own.is_inverse()), schur, *threads);
-            schur.iter().for_each(|&value| add(if own.is_inverse() { value } else { -value }));
+            let Some(cone) = cones[own.cone].as_semidefinite() else { continue };
+            own.schur.form(cone, schur, *threads, stop);
+            schur.iter().for_each(|&value| add(if own.form.inverts_slack { value } else { -value }));
         }
         for (k, entry) in diagonal[..layout.kept].iter_mut().enumerate() {
             shifts[k] = regularization * (f64::from(layout.signs[k]) + RELATIVE * *entry);
@@ -200,7 +200,7 @@ impl System {
         let (Self { layout, factor, reduced, .. }, n) = (self, program.q.len());
         let (solution, image) = out.split_at_mut(rhs.len());
         let eliminated =
-            || layout.eliminations.iter().filter_map(|own| Some((own, cones[own.cone].as_matrix()?)));
+            || layout.eliminations.iter().filter_map(|own| Some((own, cones[own.cone].as_semidefinite()?)));
         let kept = || layout.places.iter().enumerate().filter(|(_, place)| **place != GONE);
         solution.copy_from_slice(rhs);
         eliminated().for_each(|(own, cone)| own.reduce(cone, rhs, solution));
@@ -213,6 +213,16 @@ impl System {
         }
         for (cone, rows) in layout.kept_cones(program, cones) {
             cone.apply(&solution[n..][rows.clone()], &mut image[rows]);
+        }
+    }
+
+    /// Fills in the entries of x, z and Hz that [`System::substitute`] leaves out, since no equation reads them.
+    pub(super) fn complete(&self, program: &Program, cones: &Cones, out: &mut [f64]) {
+        let (solution, image) = out.split_at_mut(self.layout.places.len());
+        for own in &self.layout.eliminations {
+            let Some(cone) = cones[own.cone].as_semidefinite() else { continue };
+            let (_, rows) = &program.cones[own.cone];
+            own.complete(cone, solution, &mut image[rows.clone()]);
         }
     }
 

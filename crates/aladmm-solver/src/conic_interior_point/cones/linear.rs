@@ -24,7 +24,7 @@ impl ScaledCone for Zero {
         (0..self.0).for_each(|i| visit(i, i, 0.0));
     }
 
-    fn longest_step(&mut self, _: Pair<'_>, _: Pair<'_>, limit: f64) -> f64 {
+    fn longest_step(&self, _: Pair<'_>, _: Pair<'_>, limit: f64) -> f64 {
         limit
     }
 
@@ -67,7 +67,7 @@ impl ScaledCone for Nonnegative {
         self.ratios.iter().enumerate().for_each(|(i, ratio)| visit(i, i, -ratio));
     }
 
-    fn longest_step(&mut self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
+    fn longest_step(&self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
         let entries = point.s.iter().zip(change.s).chain(point.z.iter().zip(change.z));
         entries.fold(limit, |step, (v, change)| if v + step * change < 0.0 { -v / change } else { step })
     }

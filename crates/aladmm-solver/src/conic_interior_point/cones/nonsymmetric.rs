@@ -125,7 +125,7 @@ impl ScaledCone for Nonsymmetric {
         }
     }
 
-    fn longest_step(&mut self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
+    fn longest_step(&self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
         let of_s = |s| self.barrier.dual_to_primal(self.unmap(vector(s)));
         let limit = self.stay_inside(of_s(point.s), of_s(change.s), limit);
         self.stay_inside(self.map(vector(point.z)), self.map(vector(change.z)), limit)

@@ -2,7 +2,7 @@
 //!
 //! Each round linearises the condition of the central path as Δs + HΔz = −target.
 
-use aladmm_linalg::faer::Mat;
+use super::Semidefinite;
 
 /// One cone's part of the slack s and the dual vector z, or of their changes.
 #[derive(Clone, Copy)]
@@ -33,23 +33,18 @@ pub(crate) trait ScaledCone: Send + Sync {
     fn entries(&self, visit: &mut dyn FnMut(usize, usize, f64));
 
     /// The longest step along `change`, up to `limit`, that keeps both s and z inside.
-    fn longest_step(&mut self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64;
+    fn longest_step(&self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64;
 
-    /// The target that aims at the path's point at `mu`, with `weight` times the second-order term of `predictor`,
-    /// which is the change that [`ScaledCone::longest_step`] saw last.
+    /// The target that aims at the path's point at `mu`, with `weight` times the second-order term of `predictor`.
     fn target(&self, point: Pair<'_>, predictor: Pair<'_>, weight: f64, mu: f64, out: &mut [f64]);
 
-    /// The cone as a matrix, if a Schur complement can eliminate it.
-    fn as_matrix(&self) -> Option<&dyn MatrixCone> {
+    /// Whether the linearised condition is Δz + H⁻¹Δs = −target instead, because only H⁻¹ is at hand.
+    fn targets_dual(&self) -> bool {
+        false
+    }
+
+    /// The cone, if it is one that a Schur complement can eliminate.
+    fn as_semidefinite(&self) -> Option<&Semidefinite> {
         None
     }
-}
-
-/// A cone of matrices, on which H is the map V → WVW.
-pub(crate) trait MatrixCone {
-    /// W, or its inverse.
-    fn scaling(&self, inverse: bool) -> &Mat<f64>;
-
-    /// Sets `out` to Hv, or to H⁻¹v.
-    fn apply_either(&self, inverse: bool, v: &[f64], out: &mut [f64]);
 }

@@ -100,7 +100,7 @@ impl ScaledCone for SecondOrder {
         visit(size + 1, size + 1, -1.0);
     }
 
-    fn longest_step(&mut self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
+    fn longest_step(&self, point: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
         let rate = rate_of_leaving(point.s, self.s_depth, change.s);
         let rate = rate.max(rate_of_leaving(point.z, self.z_depth, change.z));
         if rate * limit > 1.0 { 1.0 / rate } else { limit }

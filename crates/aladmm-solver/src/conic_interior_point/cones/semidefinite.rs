@@ -1,148 +1,132 @@
-//! The semidefinite cone, with the scaling of Nesterov and Todd as Todd, Toh and Tütüncü (1998) compute it.
+//! The semidefinite cone, with the HKM direction (Helmberg, Rendl, Vanderbei and Wolkowicz, 1996; Kojima, Shindoh and
+//! Hara, 1997; Monteiro, 1997), which needs Cholesky factors and no eigenvectors.
 //!
-//! A matrix R makes R⁻¹SR⁻ᵀ = RᵀZR = Λ diagonal, and H is the map V → WVW with W = RRᵀ.
+//! Of the slack and the dual matrix, one is called D and the other X. The map G takes V to the symmetric part of
+//! XVD⁻¹, and so D to X. It is H if D is the dual matrix, and H⁻¹ if D is the slack.
+//!
+//! D is the one that the program's data add up to, so it is often sparse. The Newton system then reads and writes only
+//! the entries in its pattern, and G is applied whole once for each direction.
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::f64::consts::FRAC_1_SQRT_2;
 
 use aladmm_linalg::cholesky;
-use aladmm_linalg::faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use aladmm_linalg::faer::{Accum, Mat, MatRef, Par};
-use aladmm_linalg::spectral::eigenvalues;
-use aladmm_linop::Threads;
+use aladmm_linalg::faer::dyn_stack::{MemBuffer, MemStack};
+use aladmm_linalg::faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
+use aladmm_linalg::faer::{MatMut, MatRef};
+use aladmm_linop::vector::{axpy, dot};
+use aladmm_linop::{Threads, with_scratch};
 
 use super::lanczos;
-use super::scaled::{MatrixCone, Pair, ScaledCone};
+use super::matrix::{self, Place, places};
+use super::scaled::{Pair, ScaledCone};
 
-const FULL: BlockStructure = BlockStructure::Rectangular;
-const LOWER: BlockStructure = BlockStructure::TriangularLower;
-const UPPER: BlockStructure = BlockStructure::TriangularUpper;
-/// From this order a product of matrices gains by threads.
-const THREADED_ORDER: usize = 128;
-/// A step from Lanczos's estimate must stay inside at this share of its length.
-const ESTIMATE_SHARE: f64 = 0.997;
+/// Up to this order a factorisation is the quickest way to learn that a step stays inside.
+const TRIAL_ORDER: usize = 48;
 
-/// The row and column of each stored entry.
-pub(crate) fn places(order: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..order).flat_map(move |j| (j..order).map(move |i| (i, j)))
+/// What the way in which a cone leaves the linear system decides.
+#[derive(Clone, Default)]
+pub(crate) struct Form {
+    /// Whether D is the slack.
+    pub(crate) inverts_slack: bool,
+    /// The entries of D that can be other than zero, if they are few.
+    pub(crate) pattern: Option<Vec<Place>>,
 }
 
-pub(super) struct Semidefinite {
+pub(crate) struct Semidefinite {
     order: usize,
+    form: Form,
     threads: Threads,
-    lambda: Vec<f64>,
-    /// R and R⁻ᵀ.
-    roots: [Mat<f64>; 2],
-    /// W and W⁻¹.
-    scalings: [Mat<f64>; 2],
-    /// R⁻¹ΔSR⁻ᵀ and RᵀΔZR for the last change.
-    changes: [Mat<f64>; 2],
+    /// The Cholesky factors of X and D.
+    x_factor: Vec<f64>,
+    d_factor: Vec<f64>,
+    pub(crate) x: Vec<f64>,
+    pub(crate) d_inverse: Vec<f64>,
+}
+
+/// A [`Pair`] by the roles of its parts.
+struct Roles<'r> {
+    x: &'r [f64],
+    d: &'r [f64],
 }
 
 impl Semidefinite {
-    pub(super) fn new(order: usize, threads: Threads) -> Self {
-        let empty = || [Mat::new(), Mat::new()];
-        Self { order, threads, lambda: Vec::new(), roots: empty(), scalings: empty(), changes: empty() }
+    pub(super) fn new(order: usize, form: Form, threads: Threads) -> Self {
+        let [x_factor, d_factor, x, d_inverse] = Default::default();
+        Self { order, form, threads, x_factor, d_factor, x, d_inverse }
     }
 
-    /// The lower triangle, with the diagonal halved so that it and its transpose add up to the matrix.
-    fn unpack(&self, v: &[f64]) -> Mat<f64> {
-        let (mut half, mut rest) = (Mat::zeros(self.order, self.order), v);
-        for j in 0..self.order {
-            let (column, own) = (&mut half.col_as_slice_mut(j)[j..], &rest[..self.order - j]);
-            column.iter_mut().zip(own).for_each(|(entry, v)| *entry = FRAC_1_SQRT_2 * v);
-            column[0] = 0.5 * own[0];
-            rest = &rest[own.len()..];
-        }
-        half
+    fn roles<'r>(&self, Pair { s, z }: Pair<'r>) -> Roles<'r> {
+        if self.form.inverts_slack { Roles { x: z, d: s } } else { Roles { x: s, d: z } }
     }
 
-    fn product(
-        &self,
-        shape: BlockStructure,
-        left: (MatRef<'_, f64>, BlockStructure),
-        right: (MatRef<'_, f64>, BlockStructure),
-    ) -> Mat<f64> {
-        let is_shared = self.order >= THREADED_ORDER && self.threads.count() > 1;
-        let par = if is_shared { Par::rayon(self.threads.count()) } else { Par::Seq };
-        let mut out = Mat::zeros(self.order, self.order);
-        matmul(out.as_mut(), shape, Accum::Replace, left.0, left.1, right.0, right.1, 1.0, par);
-        out
-    }
-
-    /// MVMᵀ for the symmetric V whose half is the lower triangle of `half`, as [`Semidefinite::unpack`] makes it.
-    fn congruence(&self, m: MatRef<'_, f64>, half: &Mat<f64>) -> Mat<f64> {
-        let left = self.product(FULL, (m, FULL), (half.as_ref(), LOWER));
-        let mut whole = self.product(FULL, (left.as_ref(), FULL), (m.transpose(), FULL));
-        for j in 0..self.order {
-            for i in j..self.order {
-                let sum = whole[(i, j)] + whole[(j, i)];
-                (whole[(i, j)], whole[(j, i)]) = (sum, sum);
-            }
-        }
-        whole
-    }
-
-    fn gram(&self, factor: MatRef<'_, f64>) -> Mat<f64> {
-        let mut whole = self.product(LOWER, (factor, FULL), (factor.transpose(), FULL));
-        places(self.order).for_each(|(i, j)| whole[(j, i)] = whole[(i, j)]);
-        whole
-    }
-
-    fn cholesky(&self, v: &[f64]) -> Option<Vec<f64>> {
-        let mut lower = vec![0.0; self.order * self.order];
-        for ((i, j), v) in places(self.order).zip(v) {
-            lower[i + self.order * j] = if i == j { *v } else { FRAC_1_SQRT_2 * v };
-        }
-        cholesky::factorize(&mut lower, self.order, self.threads, &|| false).then_some(lower)
-    }
-
-    fn try_scale(&mut self, point: Pair<'_>) -> Option<()> {
-        let (n, factors) = (self.order, [self.cholesky(point.s)?, self.cholesky(point.z)?]);
-        let [of_s, of_z] = [0, 1].map(|k| MatRef::from_column_major_slice(&factors[k], n, n));
-        // Near the path its singular values Λ are all alike, so squaring them loses nothing.
-        let cross = self.product(FULL, (of_z.transpose(), UPPER), (of_s, LOWER));
-        let mut right = Mat::zeros(n, n);
-        let squares = eigenvalues(self.gram(cross.transpose()).as_ref(), Some(right.as_mut()), self.threads)?;
-        (squares[0] > 0.0).then_some(())?;
-        self.lambda = squares.iter().map(|square| square.sqrt()).collect();
-        let divide = |matrix: &mut Mat<f64>, by: fn(f64) -> f64| {
-            for (j, &lambda) in self.lambda.iter().enumerate() {
-                let factor = 1.0 / by(lambda);
-                matrix.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry *= factor);
-            }
+    /// Sets `out` to a whole matrix times one that has D's pattern.
+    fn times_sparse(&self, whole: &[f64], v: &[f64], out: &mut [f64]) {
+        let n = self.order;
+        let Some(pattern) = &self.form.pattern else {
+            return with_scratch(n * n, |right| {
+                matrix::unpack(n, v, right);
+                matrix::multiply(n, whole, right, out, self.threads);
+            });
         };
-        divide(&mut right, f64::sqrt);
-        let mut left = self.product(FULL, (cross.as_ref(), FULL), (right.as_ref(), FULL));
-        divide(&mut left, |lambda| lambda);
-        self.roots = [(of_s, right), (of_z, left)]
-            .map(|(factor, vectors)| self.product(FULL, (factor, LOWER), (vectors.as_ref(), FULL)));
-        self.scalings = [0, 1].map(|k| self.gram(self.roots[k].as_ref()));
-        Some(())
-    }
-}
-
-fn pack(matrix: &Mat<f64>, mut out: &mut [f64]) {
-    for j in 0..matrix.ncols() {
-        let column = &matrix.col_as_slice(j)[j..];
-        let own;
-        (own, out) = out.split_at_mut(column.len());
-        own.iter_mut().zip(column).for_each(|(out, entry)| *out = SQRT_2 * entry);
-        own[0] = column[0];
-    }
-}
-
-impl MatrixCone for Semidefinite {
-    fn scaling(&self, inverse: bool) -> &Mat<f64> {
-        &self.scalings[usize::from(inverse)]
+        out.fill(0.0);
+        for place in pattern {
+            let (i, j, value) = (place.row as usize, place.column as usize, v[place.stored as usize]);
+            if i == j {
+                axpy(value, &whole[i * n..][..n], &mut out[i * n..][..n]);
+            } else if value != 0.0 {
+                axpy(FRAC_1_SQRT_2 * value, &whole[i * n..][..n], &mut out[j * n..][..n]);
+                axpy(FRAC_1_SQRT_2 * value, &whole[j * n..][..n], &mut out[i * n..][..n]);
+            }
+        }
     }
 
-    fn apply_either(&self, inverse: bool, v: &[f64], out: &mut [f64]) {
-        // By way of the scaled space: the rounding of a product with W itself swamps the small eigenvalues from a μ
-        // of about 1e-9.
-        let root = self.roots[usize::from(inverse)].as_ref();
-        let mut scaled = self.congruence(root.transpose(), &self.unpack(v));
-        (0..self.order).for_each(|i| scaled[(i, i)] *= 0.5);
-        pack(&self.congruence(root, &scaled), out);
+    /// Sets `out` to the symmetric part of MVD⁻¹.
+    fn sandwich(&self, m: &[f64], v: &[f64], out: &mut [f64]) {
+        let n = self.order;
+        with_scratch(2 * n * n, |scratch| {
+            let (left, whole) = scratch.split_at_mut(n * n);
+            self.times_sparse(m, v, left);
+            matrix::multiply(n, left, &self.d_inverse, whole, self.threads);
+            matrix::pack(n, whole, out);
+        });
+    }
+
+    /// Sets the entries of `out` in D's pattern to those of Gv, and the others to zero.
+    pub(crate) fn apply_on_pattern(&self, v: &[f64], out: &mut [f64]) {
+        let (n, Some(pattern)) = (self.order, &self.form.pattern) else {
+            return self.sandwich(&self.x, v, out);
+        };
+        out.fill(0.0);
+        with_scratch(n * n, |rows| {
+            self.times_sparse(&self.x, v, rows);
+            matrix::transpose(n, rows);
+            let entry =
+                |i: u32, j: u32| dot(&rows[i as usize * n..][..n], &self.d_inverse[j as usize * n..][..n]);
+            for &Place { stored, row, column } in pattern {
+                let own = entry(row, column);
+                out[stored as usize] =
+                    if row == column { own } else { FRAC_1_SQRT_2 * (own + entry(column, row)) };
+            }
+        });
+    }
+
+    /// Sets the entries of `out` outside D's pattern to those of Gv.
+    pub(crate) fn complete(&self, v: &[f64], out: &mut [f64]) {
+        if let Some(pattern) = &self.form.pattern {
+            let known: Vec<f64> = pattern.iter().map(|place| out[place.stored as usize]).collect();
+            self.sandwich(&self.x, v, out);
+            pattern.iter().zip(known).for_each(|(place, value)| out[place.stored as usize] = value);
+        }
+    }
+
+    /// Whether v + step × change is positive definite.
+    fn is_inside(&self, v: &[f64], change: &[f64], step: f64) -> bool {
+        with_scratch(v.len() + self.order * self.order, |scratch| {
+            let (moved, lower) = scratch.split_at_mut(v.len());
+            moved.iter_mut().zip(v).zip(change).for_each(|((moved, v), change)| *moved = v + step * change);
+            matrix::unpack_lower(self.order, moved, lower);
+            cholesky::factorize(lower, self.order, Threads::ONE, &|| false)
+        })
     }
 }
 
@@ -152,66 +136,94 @@ impl ScaledCone for Semidefinite {
     }
 
     fn center(&self, s: &mut [f64], z: &mut [f64]) {
-        let diagonal = places(self.order).enumerate().filter(|(_, (i, j))| i == j);
-        diagonal.for_each(|(k, _)| (s[k], z[k]) = (1.0, 1.0));
+        let mut diagonal = 0;
+        for length in (1..=self.order).rev() {
+            (s[diagonal], z[diagonal]) = (1.0, 1.0);
+            diagonal += length;
+        }
     }
 
     fn scale(&mut self, point: Pair<'_>, _: f64) -> bool {
-        self.try_scale(point).is_some()
+        let (n, point, par) = (self.order, self.roles(point), matrix::parallelism(self.order, self.threads));
+        let Self { x_factor, d_factor, x, d_inverse, threads, .. } = self;
+        for matrix in [&mut *x_factor, d_factor, x, d_inverse] {
+            matrix.resize(n * n, 0.0);
+        }
+        for (v, factor) in [(point.x, x_factor), (point.d, d_factor)] {
+            matrix::unpack_lower(n, v, factor);
+            if !cholesky::factorize(factor, n, *threads, &|| false) {
+                return false;
+            }
+        }
+        let (out, factor) = (
+            MatMut::from_column_major_slice_mut(d_inverse, n, n),
+            MatRef::from_column_major_slice(&self.d_factor, n, n),
+        );
+        inverse(out, factor, par, MemStack::new(&mut MemBuffer::new(inverse_scratch::<f64>(n, par))));
+        matrix::mirror(n, d_inverse);
+        matrix::unpack(n, point.x, x);
+        true
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64]) {
-        self.apply_either(false, v, out);
+        self.sandwich(&self.x, v, out);
     }
 
     fn entries(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
-        let w = |i, j| if self.lambda.is_empty() { 0.0 } else { self.scalings[0][(i, j)] };
-        let weight = |i, j| if i == j { FRAC_1_SQRT_2 } else { 1.0 };
-        for (column, (k, l)) in places(self.order).enumerate() {
-            for (row, (i, j)) in places(self.order).enumerate().take(column + 1) {
-                visit(row, column, -weight(i, j) * weight(k, l) * (w(i, k) * w(j, l) + w(i, l) * w(j, k)));
+        let (n, share) = (self.order, |i, j| if i == j { 0.5 } else { FRAC_1_SQRT_2 });
+        // Before the first scaling only the places are asked for.
+        let zeros = vec![0.0; if self.x.is_empty() { n } else { 0 }];
+        for (column, (k, l)) in places(n).enumerate() {
+            let of = |matrix, k: usize| <[f64]>::get(matrix, k * n..(k + 1) * n).unwrap_or(&zeros);
+            let (xk, xl, dk, dl) =
+                (of(&self.x, k), of(&self.x, l), of(&self.d_inverse, k), of(&self.d_inverse, l));
+            let mut row = 0;
+            for j in 0..=l {
+                for i in j..if j == l { k + 1 } else { n } {
+                    let sum = xk[i] * dl[j] + xl[i] * dk[j] + xk[j] * dl[i] + xl[j] * dk[i];
+                    visit(row, column, -share(i, j) * share(k, l) * sum);
+                    row += 1;
+                }
             }
         }
     }
 
-    fn longest_step(&mut self, _: Pair<'_>, change: Pair<'_>, limit: f64) -> f64 {
-        self.changes = [(1, change.s), (0, change.z)]
-            .map(|(root, change)| self.congruence(self.roots[root].transpose(), &self.unpack(change)));
-        let (n, units): (_, Vec<f64>) = (self.order, self.lambda.iter().map(|l| 1.0 / l.sqrt()).collect());
-        self.changes.iter().fold(limit, |step, change| {
-            let mut relative = Vec::with_capacity(n * n);
-            for (j, unit) in units.iter().enumerate() {
-                relative
-                    .extend(change.col_as_slice(j).iter().zip(&units).map(|(entry, own)| entry * own * unit));
+    fn longest_step(&self, point: Pair<'_>, change: Pair<'_>, mut limit: f64) -> f64 {
+        let (point, change) = (self.roles(point), self.roles(change));
+        for (v, change, factor) in [(point.x, change.x, &self.x_factor), (point.d, change.d, &self.d_factor)]
+        {
+            if self.order > TRIAL_ORDER || !self.is_inside(v, change, limit) {
+                limit = lanczos::longest_step(self.order, factor, change, limit);
             }
-            let estimate = lanczos::longest_step(&relative, n, step);
-            let is_inside = || {
-                let mut trial: Vec<f64> =
-                    relative.iter().map(|entry| ESTIMATE_SHARE * estimate * entry).collect();
-                trial.iter_mut().step_by(n + 1).for_each(|entry| *entry += 1.0);
-                cholesky::factorize(&mut trial, n, self.threads, &|| false)
-            };
-            if n <= lanczos::STEPS || is_inside() {
-                return estimate;
-            }
-            let values = eigenvalues(MatRef::from_column_major_slice(&relative, n, n), None, self.threads);
-            values.map_or(0.0, |values| step / (-step * values[0]).max(1.0))
-        })
-    }
-
-    fn target(&self, point: Pair<'_>, _: Pair<'_>, weight: f64, mu: f64, out: &mut [f64]) {
-        let cross = self.product(FULL, (self.changes[0].as_ref(), FULL), (self.changes[1].as_ref(), FULL));
-        let mut half = Mat::zeros(self.order, self.order);
-        for (i, j) in places(self.order) {
-            let jordan = 0.5 * weight * (cross[(i, j)] + cross[(j, i)]);
-            half[(i, j)] =
-                if i == j { jordan - mu } else { 2.0 * jordan } / (self.lambda[i] + self.lambda[j]);
         }
-        pack(&self.congruence(self.roots[0].as_ref(), &half), out);
-        out.iter_mut().zip(point.s).for_each(|(out, s)| *out += s);
+        limit
     }
 
-    fn as_matrix(&self) -> Option<&dyn MatrixCone> {
+    fn target(&self, point: Pair<'_>, predictor: Pair<'_>, weight: f64, mu: f64, out: &mut [f64]) {
+        let (n, predictor) = (self.order, self.roles(predictor));
+        with_scratch(2 * n * n, |scratch| {
+            let (left, whole) = scratch.split_at_mut(n * n);
+            if weight == 0.0 {
+                whole.fill(0.0);
+            } else {
+                matrix::unpack(n, predictor.x, whole);
+                self.times_sparse(whole, predictor.d, left);
+                matrix::multiply(n, left, &self.d_inverse, whole, self.threads);
+            }
+            whole
+                .iter_mut()
+                .zip(&self.d_inverse)
+                .for_each(|(entry, own)| *entry = weight * *entry - mu * own);
+            matrix::pack(n, whole, out);
+        });
+        axpy(1.0, self.roles(point).x, out);
+    }
+
+    fn targets_dual(&self) -> bool {
+        self.form.inverts_slack
+    }
+
+    fn as_semidefinite(&self) -> Option<&Semidefinite> {
         Some(self)
     }
 }
