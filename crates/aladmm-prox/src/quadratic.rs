@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use aladmm_linop::vector::{axpy, dot, norm};
+use aladmm_linop::vector::{axpy, dot, largest, norm};
 use aladmm_linop::{Entries, Operator, Sparse, Threads, with_scratch};
 
 use crate::error::{Error, Result};
@@ -12,6 +12,8 @@ use crate::{Function, QuadraticForm};
 
 /// The relative error of an entry of P that was written with six digits.
 const WRITTEN_ERROR: f64 = 5e-6;
+/// What rounding leaves in a row of zeros, against the largest entry.
+const RESIDUE: f64 = 1e-14;
 /// With P scaled to a unit diagonal, eigenvalues well below this count as zero in the conjugate and in directions.
 const FLAT: f64 = 1e-12;
 
@@ -47,14 +49,16 @@ impl<'a> Quadratic<'a> {
         if hessian.cols() != n {
             return Err(Error::invalid("P", format!("must be square, but is {n} × {}", hessian.cols())));
         }
-        let (diagonal, halves) = split_at_diagonal(&*hessian)?;
+        let (mut diagonal, halves) = split_at_diagonal(&*hessian)?;
+        let residue = RESIDUE * largest(&diagonal);
+        diagonal.iter_mut().filter(|value| -residue <= **value).for_each(|value| *value = value.max(0.0));
         if let Some(i) = diagonal.iter().position(|&value| value < 0.0) {
             return Err(not_convex(&format!("diagonal entry {} is {:?}", i + 1, diagonal[i])));
         }
         let roots: Vec<f64> =
             diagonal.iter().map(|&value| if value > 0.0 { value.sqrt() } else { 1.0 }).collect();
         let empty: Vec<bool> = diagonal.iter().map(|&value| value == 0.0).collect();
-        let (scaled, row_sums) = scaled(&halves, &roots, &empty)?;
+        let (scaled, row_sums) = scaled(&halves, &roots, &empty, residue)?;
         if !is_semidefinite(&scaled, &row_sums) {
             return Err(not_convex("it has a negative eigenvalue"));
         }
@@ -134,7 +138,12 @@ fn split_at_diagonal(hessian: &dyn Operator) -> Result<(Vec<f64>, [Sparse<'stati
 }
 
 /// Checks symmetry, and returns the matrix with a unit diagonal and each row's sum of magnitudes.
-fn scaled(halves: &[Sparse<'_>; 2], roots: &[f64], empty: &[bool]) -> Result<(Symmetric, Vec<f64>)> {
+fn scaled(
+    halves: &[Sparse<'_>; 2],
+    roots: &[f64],
+    empty: &[bool],
+    residue: f64,
+) -> Result<(Symmetric, Vec<f64>)> {
     let (n, count) = (roots.len(), halves[0].values().len());
     let (mut starts, mut rows, mut values) =
         (vec![0; n + 1], Vec::with_capacity(count), Vec::with_capacity(count));
@@ -149,6 +158,9 @@ fn scaled(halves: &[Sparse<'_>; 2], roots: &[f64], empty: &[bool]) -> Result<(Sy
         for i in met.drain(..) {
             let ([a, b], unit) = (std::mem::take(&mut pairs[i]), roots[i] * roots[j]);
             let (row, col) = (i + 1, j + 1);
+            if (empty[i] || empty[j]) && a.abs().max(b.abs()) <= residue {
+                continue;
+            }
             if (a - b).abs() > 2.0 * WRITTEN_ERROR * unit {
                 let places = format!("entry ({row}, {col}) is {a:?} and entry ({col}, {row}) is {b:?}");
                 return Err(Error::invalid(

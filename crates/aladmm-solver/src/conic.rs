@@ -5,6 +5,7 @@ use aladmm_linop::{Identity, Operator};
 use aladmm_prox::{ConeProduct, Function};
 use aladmm_vi::{Assessment, Certificate, Point, Problem};
 
+use crate::error::check_vector;
 use crate::{Control, Error, Settings, Solution, Solver, Status};
 
 /// The result of a conic program. Unless it is solved or refuted, the point is the best that was seen.
@@ -28,6 +29,10 @@ pub struct ConicSolution {
     /// With `infeasible`, a z in the dual cone with Aᵀz = 0 and b·z = −1. With `unbounded`, an x with Px = 0 and
     /// q·x = −1 for which −Ax is in the cone.
     pub certificate: Option<Vec<f64>>,
+    /// As in [`Solution`], for the columns of A.
+    pub dependent_columns: Vec<usize>,
+    /// What cleaning did to the program.
+    pub notes: Vec<String>,
 }
 
 /// Minimises `objective`, which is usually [`Linear`](aladmm_prox::Linear) or [`Quadratic`](aladmm_prox::Quadratic),
@@ -59,17 +64,6 @@ pub fn solve_conic(
 /// A conic program with its set-up. Each solve starts where the last one ended.
 pub struct ConicSolver<'a>(Solver<'a>);
 
-fn check(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
-    if v.len() != length {
-        let message = format!("{name} has {} entries, but A has {length} {what}", v.len());
-        return Err(aladmm_vi::Error::Shape(message).into());
-    }
-    match v.iter().position(|entry| !entry.is_finite()) {
-        Some(i) => Err(aladmm_vi::Error::NotFinite(format!("entry {} of {name}", i + 1)).into()),
-        None => Ok(()),
-    }
-}
-
 fn check_size(name: &str, function: &dyn Function, length: usize, what: &str) -> Result<(), Error> {
     match function.size().filter(|&size| size != length) {
         Some(size) => {
@@ -89,17 +83,18 @@ impl<'a> ConicSolver<'a> {
         cone: ConeProduct,
         settings: Settings,
     ) -> Result<Self, Error> {
-        check("b", &b, a.rows(), "rows")?;
+        check_vector("b", &b, a.rows(), "rows")?;
         check_size("the cone", &cone, a.rows(), "rows")?;
         check_size("the objective", &objective, a.cols(), "columns")?;
         // In the general problem the slack is x and this A is B, so the matrices' names must change places.
-        let problem = Problem::new(objective, cone, a, Identity::new(b.len()), b)?.swapped();
-        Ok(Self(Solver::new(problem, settings)?))
+        let problem = Problem::new(objective, cone, a, Identity::new(b.len()), b)?;
+        problem.check_adjoints(settings.threads)?;
+        Ok(Self(Solver::new(problem.swapped(), settings)?))
     }
 
     /// Replaces b, and keeps the set-up.
     pub fn set_b(&mut self, b: Vec<f64>) -> Result<(), Error> {
-        check("b", &b, self.0.problem().rhs().len(), "rows")?;
+        check_vector("b", &b, self.0.problem().rhs().len(), "rows")?;
         self.0.set_rhs(b)
     }
 
@@ -112,9 +107,9 @@ impl<'a> ConicSolver<'a> {
     /// Makes the next solve start from this point.
     pub fn warm_start(&mut self, x: &[f64], slack: &[f64], dual: &[f64]) -> Result<(), Error> {
         let a = self.0.problem().b();
-        check("x", x, a.cols(), "columns")?;
-        check("slack", slack, a.rows(), "rows")?;
-        check("dual", dual, a.rows(), "rows")?;
+        check_vector("x", x, a.cols(), "columns")?;
+        check_vector("slack", slack, a.rows(), "rows")?;
+        check_vector("dual", dual, a.rows(), "rows")?;
         self.0.warm_start(&Point { x: slack.to_vec(), y: x.to_vec(), multiplier: scaled(dual, -1.0) })
     }
 
@@ -144,7 +139,19 @@ impl<'a> ConicSolver<'a> {
             _ => Vec::new(),
         });
         let (x, slack, dual) = (solution.y, solution.x, scaled(&solution.multiplier, -1.0));
-        ConicSolution { status, assessment, iterations, solve_seconds, x, slack, dual, certificate }
+        let (dependent_columns, notes) = (solution.dependent_columns, solution.notes);
+        ConicSolution {
+            status,
+            assessment,
+            iterations,
+            solve_seconds,
+            x,
+            slack,
+            dual,
+            certificate,
+            dependent_columns,
+            notes,
+        }
     }
 }
 

@@ -1,126 +1,135 @@
-//! The one loop of every method: try another method if it is its turn, adapt, step, and check.
+//! What happens in every step of every method: it is counted, checked, reported, and held against the limits.
 
-use aladmm_vi::{Assessment, PaperStop};
+use std::ops::ControlFlow::{self, Break, Continue};
 
-use crate::strategy::Strategy;
-use crate::termination::{Ending, History, Termination, printed_assessment};
-use crate::{Criterion, Limits, Progress, Solution, Status};
+use aladmm_linalg::UNIT_SECONDS;
+use aladmm_vi::{Assessment, Point};
 
-/// Under a caller's own stop, short solves of huge problems are common, and would spend their time copying points.
-const KEEP_BEST_FROM: usize = 100;
+use crate::method::Method;
+use crate::program::Transformed;
+use crate::termination::{Candidate, Ending, History, Termination};
+use crate::{Limits, Progress, Solution, Status};
 
-/// What says that a solve has arrived.
-pub(crate) enum Stop<'s> {
-    /// The termination check. Only under it are other methods and certificates tried.
-    Optimality,
-    Custom(&'s mut dyn Criterion),
-    Printed(PaperStop),
-}
+/// A step that cannot be stopped is not begun if it would end this many seconds after the time limit.
+const GRACE_SECONDS: f64 = 0.5;
 
-/// Steps until something ends the solve. The limits count `earlier_steps` too.
-pub(crate) fn run<'a>(
-    strategy: &mut Strategy<'a>,
-    termination: &mut Termination<'a>,
-    mut stop: Stop<'_>,
-    limits: &Limits<'_>,
+/// A solve goes on until something breaks it off with its ending.
+pub(crate) type Flow<T = ()> = ControlFlow<Ending, T>;
+
+/// One solve.
+pub(crate) struct Driver<'d, 'a> {
+    pub(crate) termination: &'d mut Termination<'a>,
+    pub(crate) limits: &'d Limits<'d>,
+    /// The program whose transforms gave the problem, if there is one.
+    program: Option<&'d mut Transformed>,
+    pub(crate) history: History,
+    /// The steps of the work that this solve is part of. They count toward the limit and in the progress.
     earlier_steps: usize,
-) -> Solution {
-    let (mut history, mut iteration) = (History::default(), 0);
-    let checks_optimality = matches!(stop, Stop::Optimality);
-    strategy.begin_solve();
-    strategy.allow_skipping(!matches!(&stop, Stop::Custom(criterion) if !criterion.allows_skipping()));
-    termination.begin_solve();
-    let ending = loop {
-        if checks_optimality && let Some(ending) = strategy.try_to_finish(termination, limits, iteration) {
-            history.note(termination.latest, termination.normwise, iteration, None);
-            break ending;
-        }
-
-        strategy.adapt(termination, history.latest.filter(|_| checks_optimality));
-        strategy.step(limits);
-        iteration += 1;
-        let limit = limits.reached(earlier_steps + iteration);
-
-        let (mut assessment, mut verdict) = stop.check(strategy, termination, iteration, limit.is_some());
-        if (verdict == Some(Status::Solved) || limit.is_some()) && strategy.read_skipped() {
-            (assessment, verdict) = stop.check(strategy, termination, iteration, true);
-        }
-        if let Some(assessment) = assessment {
-            let own = strategy.point_as_stated().filter(|_| iteration >= KEEP_BEST_FROM);
-            match checks_optimality {
-                true => history.note(assessment, termination.normwise, iteration, Some(&termination.point)),
-                false => history.note(assessment, assessment.error, iteration, own),
-            }
-        }
-        let progress = progress(strategy, earlier_steps + iteration, history.latest);
-        limits.report_step(progress, |point| strategy.recover(point));
-        match verdict {
-            Some(Status::Diverged) => break strategy.give_up(Status::Diverged, termination, limits),
-            Some(status) => break Ending::Status(status),
-            None => {}
-        }
-
-        if checks_optimality
-            && let Some(certificate) = strategy.find_certificate(termination, assessment, limits)
-        {
-            break Ending::Refuted(certificate);
-        }
-        if let Some(status) = limit {
-            break Ending::Status(status);
-        }
-        if assessment.is_some()
-            && history.has_stalled(iteration, &strategy.last_step(), termination.is_ill_conditioned())
-        {
-            break strategy.give_up(Status::Stalled, termination, limits);
-        }
-    };
-    strategy.allow_skipping(false);
-    strategy.leave_interior_point(termination);
-    if !checks_optimality {
-        strategy.recover(&mut termination.point);
-    }
-    let mut solution = history.conclude(ending, std::mem::take(&mut termination.point), iteration);
-    if checks_optimality && !matches!(solution.status, Status::Solved | Status::Diverged) {
-        termination.examine(&mut solution);
-    }
-    solution
+    pub(crate) steps: usize,
 }
 
-impl Stop<'_> {
-    /// The assessment of the last step, if one is due, and the status with which it ends the solve, if it does.
-    fn check<'a>(
-        &mut self,
-        strategy: &mut Strategy<'a>,
-        termination: &mut Termination<'a>,
-        iteration: usize,
-        is_last: bool,
-    ) -> (Option<Assessment>, Option<Status>) {
-        let assessment = match self {
-            Self::Optimality => strategy.check(termination, iteration, is_last),
-            Self::Custom(criterion) => criterion.assess(&strategy.last_step(), is_last),
-            Self::Printed(stop) => {
-                let step = strategy.last_step();
-                let (p, d) = step.paper_residuals.unwrap_or_default();
-                let (primal, dual) = stop.thresholds(step.ax, &step.after.by, &step.after.y);
-                let assess = || printed_assessment(strategy.problem(), &step);
-                if p < primal && d < dual {
-                    return (Some(assess()), Some(Status::PaperStop));
-                }
-                (is_last || !(p + d).is_finite()).then(assess)
-            }
+impl<'d, 'a> Driver<'d, 'a> {
+    pub(crate) fn new(
+        termination: &'d mut Termination<'a>,
+        limits: &'d Limits<'d>,
+        program: Option<&'d mut Transformed>,
+        earlier_steps: usize,
+    ) -> Self {
+        termination.begin_solve();
+        Self { termination, limits, program, history: History::default(), earlier_steps, steps: 0 }
+    }
+
+    /// Lets `method` step for as long as it wants to.
+    pub(crate) fn turn(&mut self, method: &mut dyn Method) -> Flow {
+        while self.step(method)? {}
+        Continue(())
+    }
+
+    /// Takes one step of `method`, and says whether it wants another.
+    pub(crate) fn step(&mut self, method: &mut dyn Method) -> Flow<bool> {
+        let tol = self.termination.tol;
+        if !self.limits.has_time_for(method.cost() * UNIT_SECONDS - GRACE_SECONDS) {
+            return Break(Ending::Status(Status::TimeLimit));
+        }
+        let wants_more = method.step(tol, self.limits);
+        let limit = self.count_step();
+        let candidate = method.candidate(self.termination, limit.is_some());
+        let assessment = candidate.map(|candidate| self.check(candidate));
+        assessment.iter().for_each(|assessment| method.note(assessment, tol));
+        self.report(method);
+        if assessment.is_some() && self.termination.is_solved {
+            return Break(Ending::Status(Status::Solved));
+        }
+        if let Some(proof) = method.rays().iter().find_map(|ray| self.termination.refute(method.form(), ray))
+        {
+            return Break(Ending::Refuted(proof));
+        }
+        limit.map_or(Continue(wants_more), |status| Break(Ending::Status(status)))
+    }
+
+    /// Counts a step, and returns the reason to take no other, if there is one.
+    pub(crate) fn count_step(&mut self) -> Option<Status> {
+        self.steps += 1;
+        self.limits.reached(self.earlier_steps + self.steps)
+    }
+
+    /// Checks a point of the problem as stated that no step has made.
+    pub(crate) fn offer(&mut self, point: &Point) -> Flow {
+        self.check(Candidate::as_stated(point));
+        self.end_if_solved()
+    }
+
+    /// Ends the solve with the point that has passed the check, if no later one has contradicted it.
+    pub(crate) fn settle(&mut self) -> Flow {
+        let Some(assessment) = self.termination.confirm_provisional() else { return Continue(()) };
+        self.note(assessment);
+        self.end_if_solved()
+    }
+
+    /// Ends the solve if the best point shows how the program could be transformed better, so that it starts over.
+    pub(crate) fn revise(&mut self) -> Flow {
+        match self.program.as_mut().zip(self.history.best_point()).map(|(program, best)| program.revise(best))
+        {
+            Some(true) => Break(Ending::Status(Status::Stalled)),
+            _ => Continue(()),
+        }
+    }
+
+    pub(crate) fn report(&self, method: &dyn Method) {
+        let (program, latest) = (self.program.as_deref(), self.history.latest);
+        let mut progress = Progress {
+            iteration: self.earlier_steps + self.steps,
+            error: latest.map(|latest| latest.error),
+            objective: latest
+                .map(|latest| latest.objective * program.map_or(1.0, Transformed::objective_unit)),
+            ..Progress::default()
         };
-        (assessment, assessment.and_then(|assessment| termination.verdict(&assessment)))
+        method.describe(&mut progress);
+        self.limits.report_step(progress, |point| {
+            method.form().recover(self.termination.problem(), &method.point(), point);
+            program.iter().for_each(|program| *point = program.point_as_stated(point));
+        });
     }
-}
 
-fn progress(strategy: &Strategy<'_>, iteration: usize, latest: Option<Assessment>) -> Progress {
-    let (error, objective) = latest.map(|latest| (latest.error, latest.objective)).unzip();
-    Progress {
-        iteration,
-        error,
-        objective,
-        tau: strategy.last_step().tau,
-        beta: Some(strategy.beta()),
-        stage: None,
+    /// The result, with the point that the check holds, or with a much better one.
+    pub(crate) fn conclude(self, ending: Ending) -> Solution {
+        let point = std::mem::take(&mut self.termination.point);
+        let point = if point.y.is_empty() { self.termination.problem().origin() } else { point };
+        self.history.conclude(ending, point, self.steps)
+    }
+
+    fn check(&mut self, candidate: Candidate<'_>) -> Assessment {
+        let assessment = self.termination.assess(candidate);
+        self.note(assessment);
+        assessment
+    }
+
+    fn note(&mut self, assessment: Assessment) {
+        let Termination { normwise, point, is_solved, .. } = &*self.termination;
+        self.history.note(assessment, *normwise, self.steps, Some(point).filter(|_| !is_solved));
+    }
+
+    fn end_if_solved(&self) -> Flow {
+        if self.termination.is_solved { Break(Ending::Status(Status::Solved)) } else { Continue(()) }
     }
 }

@@ -12,6 +12,26 @@ pub enum Error {
     Problem(#[from] aladmm_vi::Error),
 }
 
+/// The refusal of a function, after this `prefix`.
+pub(crate) fn refusal(prefix: &str, error: &aladmm_prox::Error) -> Error {
+    aladmm_vi::Error::Parameter(format!("{prefix}{error}")).into()
+}
+
+/// Checks that a vector of a program has one entry for each of the `length` rows or columns of A.
+pub(crate) fn check_length(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
+    let message = || format!("{name} has {} entries, but A has {length} {what}", v.len());
+    if v.len() == length { Ok(()) } else { Err(aladmm_vi::Error::Shape(message()).into()) }
+}
+
+/// The same, and that its entries are finite.
+pub(crate) fn check_vector(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
+    check_length(name, v, length, what)?;
+    match v.iter().position(|entry| !entry.is_finite()) {
+        Some(i) => Err(aladmm_vi::Error::NotFinite(format!("entry {} of {name}", i + 1)).into()),
+        None => Ok(()),
+    }
+}
+
 /// Why a model built on the solver refused its input. The crates of models share it, as their `Error`.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

@@ -25,16 +25,19 @@
 //!
 //! | module | its job |
 //! | --- | --- |
-//! | `conic` | conic programs, stated as the general problem |
-//! | `builder`, `solver` | the set-up, and what a caller can do |
-//! | `driver` | the one loop: adapt, step, check |
-//! | `strategy` | which method runs, and when it hands over to another |
-//! | `admm` | the step, Algorithm 1, exact steps, the penalty update and acceleration |
-//! | `interior_point`, `polish` | methods that finish a solve, from a `handover` |
-//! | `conic_interior_point` | the method that takes over a conic program on which ADMM is slow |
+//! | `qp`, `conic`, `sum` | programs and sums of terms, stated as the general problem |
+//! | `builder`, `solver`, `session` | the set-up, and what a caller can do |
+//! | `plan`, `own_stop` | which method runs, and when |
+//! | `driver` | what every step goes through: count, check, report |
+//! | `program` | a problem as a program, and its transforms |
+//! | `polish`, `interior_point`, `conic_interior_point` | the methods that finish a solve |
+//! | `stages` | ADMM as a method, with products or with a factor |
+//! | `method` | the interface of all methods |
 //! | `termination`, `infeasibility` | the check that every point passes through, and certificates |
-//! | `reformulation`, `system` | the problem restated for a method, and the linear system of a quadratic |
-//! | `limits` | time, iterations, cancellation and progress |
+//! | `admm` | the step, Algorithm 1, exact steps, the penalty update and acceleration |
+//! | `reformulation`, `system`, `penalty` | the problem restated for a method, and the linear system of a quadratic |
+//! | `limits`, `stall` | time, iterations, cancellation and progress, and when to give up |
+//! | `settings`, `solution`, `step`, `hooks`, `error` | the types that callers see |
 
 mod admm;
 mod builder;
@@ -42,20 +45,25 @@ mod conic;
 mod conic_interior_point;
 mod driver;
 mod error;
-mod handover;
 mod hooks;
 mod infeasibility;
 mod interior_point;
 mod limits;
+mod method;
+mod own_stop;
 mod penalty;
+mod plan;
 mod polish;
+mod program;
+mod qp;
 mod reformulation;
+mod session;
 mod settings;
 mod solution;
 mod solver;
+mod stages;
 mod stall;
 mod step;
-mod strategy;
 mod system;
 mod termination;
 
@@ -66,6 +74,7 @@ pub use conic::{ConicSolution, ConicSolver, solve_conic};
 pub use error::{Error, ModelError};
 pub use hooks::{Addition, Criterion, Schedule, Subproblem};
 pub use limits::{Control, Limits, Progress};
+pub use qp::{QpSolver, QpUpdate};
 pub use settings::{Adaptive, Method, Settings};
 pub use solution::{Solution, Status};
 pub use solver::Solver;

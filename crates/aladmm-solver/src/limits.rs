@@ -103,6 +103,11 @@ impl<'a> Limits<'a> {
         self.time_limit.is_some_and(|limit| self.seconds() >= limit).then_some(Status::TimeLimit)
     }
 
+    /// Whether work of this many seconds would end within the time limit.
+    pub(crate) fn has_time_for(&self, seconds: f64) -> bool {
+        seconds <= 0.0 || self.time_limit.is_none_or(|limit| self.seconds() + seconds <= limit)
+    }
+
     /// The reason to take no further step after this many, if there is one.
     pub fn reached(&self, iterations: usize) -> Option<Status> {
         self.halted().or((iterations >= self.max_iter).then_some(Status::MaxIterations))

@@ -4,18 +4,19 @@
 //! That is a Newton step, and the y-step's own system takes it, with a huge penalty on each row that sits at a kink
 //! and the curvature of f on every other. Further rounds correct the pieces, as a primal-dual active-set method does.
 
+use std::borrow::Cow;
+
 use aladmm_linop::Entries;
 use aladmm_linop::vector::axpy;
 use aladmm_vi::{Point, Problem};
 
-use crate::Iterate;
-use crate::handover::Handover;
+use crate::method::{Factored, Method};
 use crate::penalty::Penalty;
-use crate::termination::Ending;
+use crate::reformulation::Reformulation;
+use crate::stages::Lent;
+use crate::termination::{Candidate, Termination};
+use crate::{Iterate, Limits};
 
-/// x has settled if at most this share of the rows came to a kink or left one lately, or if the error is this small.
-const SETTLED_SHARE: f64 = 0.02;
-const SETTLED_ERROR: f64 = 1e-3;
 /// Together these cost about as much as the interior-point method would.
 const MOST_ROUNDS: usize = 6;
 const MOST_RESUMED_ROUNDS: usize = 8;
@@ -25,116 +26,117 @@ const CONTRACTION: f64 = 0.6;
 const STIFF: f64 = 1e6;
 const REFINEMENTS: usize = 2;
 
-pub(crate) struct Polish {
+/// The pieces of f on which an x lies.
+#[derive(Clone, Default)]
+pub(crate) struct Pieces {
     curvature: Vec<f64>,
-    /// The rows at a kink, when last seen.
+    /// The rows at a kink.
     active: Vec<bool>,
-    /// Turns to let pass before the next attempt, and failures so far.
-    wait: usize,
-    failures: usize,
 }
 
-impl Polish {
-    pub(crate) fn new(rows: usize) -> Self {
-        Self { curvature: vec![0.0; rows], active: vec![false; rows], wait: 0, failures: 0 }
+impl Pieces {
+    /// Reads the curvature of f at x, and counts the rows that came to a kink or left one.
+    pub(crate) fn read(&mut self, problem: &Problem<'_>, x: &[f64]) -> Option<usize> {
+        self.curvature.resize(x.len(), 0.0);
+        self.active.resize(x.len(), false);
+        problem.f().curvature(x, &mut self.curvature).then_some(())?;
+        let rows = self.active.iter_mut().zip(&self.curvature);
+        let flipped =
+            rows.map(|(active, curvature)| std::mem::replace(active, curvature.is_infinite()) != *active);
+        Some(flipped.filter(|&flipped| flipped).count())
+    }
+}
+
+pub(crate) struct Polish<'p, 'a> {
+    from: Factored<'p, 'a>,
+    pieces: Pieces,
+    point: Point,
+    iterate: Iterate,
+    rounds_left: usize,
+    /// The rows that the last round brought to a kink or away from one.
+    flips: f64,
+    /// After a change of the problem the pieces may have far to move, so rounds need not contract.
+    is_resumed: bool,
+    is_ready: bool,
+}
+
+impl Method for Polish<'_, '_> {
+    fn step(&mut self, _tol: f64, limits: &Limits<'_>) -> bool {
+        self.is_ready = false;
+        let Some(flips) = self.round(limits).map(|flips| flips as f64) else { return false };
+        let last_flips = std::mem::replace(&mut self.flips, flips);
+        self.rounds_left -= 1;
+        let is_cycling = !self.is_resumed && flips > CONTRACTION * last_flips + 2.0;
+        let is_last = self.rounds_left == 0 || flips + last_flips == 0.0 || is_cycling;
+        self.is_ready = flips == 0.0 || (is_last && !self.is_resumed);
+        !is_last
     }
 
-    pub(crate) fn reset(&mut self) {
-        (self.wait, self.failures) = (0, 0);
+    fn candidate(&mut self, _: &mut Termination<'_>, is_last: bool) -> Option<Candidate<'_>> {
+        (self.is_ready || is_last).then(|| Candidate::new(self.point(), self.form()))
     }
 
-    pub(crate) fn attempt(&mut self, from: &mut Handover<'_, '_>) -> Option<Ending> {
-        let flips = self.read_pieces(from.problem, &from.point.x)?;
-        self.wait = self.wait.saturating_sub(1);
-        if self.wait > 0 || !(flips <= SETTLED_SHARE * self.active.len() as f64 || from.error < SETTLED_ERROR)
-        {
-            return None;
+    fn form(&self) -> Reformulation {
+        self.from.form
+    }
+
+    fn point(&self) -> Cow<'_, Point> {
+        Cow::Borrowed(&self.point)
+    }
+}
+
+impl<'p, 'a> Polish<'p, 'a> {
+    /// Starts from ADMM's last point, which lies on these `pieces`.
+    pub(crate) fn new(Lent { factored, point, by, .. }: Lent<'p, 'a>, pieces: Pieces) -> Self {
+        Self {
+            from: factored,
+            pieces,
+            iterate: Iterate { y: point.y.clone(), by: by.to_vec(), multiplier: point.multiplier.clone() },
+            point: point.clone(),
+            rounds_left: MOST_ROUNDS,
+            flips: f64::INFINITY,
+            is_resumed: false,
+            is_ready: false,
         }
-        let (mut point, mut last_flips) = (from.point.clone(), f64::INFINITY);
-        let mut iterate =
-            Iterate { y: point.y.clone(), by: from.by.to_vec(), multiplier: point.multiplier.clone() };
-        for round in 0..MOST_ROUNDS {
-            let Some(flips) = self.round(from, &mut point, &mut iterate) else { break };
-            let is_last = round + 1 == MOST_ROUNDS
-                || (flips == 0.0 && last_flips == 0.0)
-                || flips > CONTRACTION * last_flips + 2.0;
-            if (flips == 0.0 || is_last)
-                && let Some(ending) = from.offer(&point, &iterate)
-            {
-                return Some(ending);
-            }
-            if is_last {
-                break;
-            }
-            last_flips = flips;
-        }
-        self.failures += 1;
-        self.wait = self.failures;
-        None
     }
 
     /// Solves a changed problem from the pieces of the last solution. If they still hold, so does their factor.
-    pub(crate) fn resume(&mut self, from: &mut Handover<'_, '_>) -> Option<Ending> {
-        let (mut point, mut iterate) = (from.point.clone(), from.iterate.clone());
-        point.y.copy_from_slice(&iterate.y);
-        x_step(from, &iterate, &mut point)?;
-        self.read_pieces(from.problem, &point.x)?;
-        for _ in 0..MOST_RESUMED_ROUNDS {
-            from.limits.halted().is_none().then_some(())?;
-            if self.round(from, &mut point, &mut iterate)? == 0.0
-                && let Some(ending) = from.offer(&point, &iterate)
-            {
-                return Some(ending);
-            }
-        }
-        None
+    pub(crate) fn resume(lent: Lent<'p, 'a>) -> Option<Self> {
+        let iterate = lent.iterate;
+        let mut polish = Self::new(lent, Pieces::default());
+        (polish.rounds_left, polish.is_resumed) = (MOST_RESUMED_ROUNDS, true);
+        polish.iterate.copy_from(iterate);
+        polish.point.y.copy_from_slice(&iterate.y);
+        x_step(&polish.from, iterate, &mut polish.point)?;
+        polish.pieces.read(polish.from.problem, &polish.point.x)?;
+        Some(polish)
     }
 
     /// Takes a Newton step, and counts the rows that it brought to a kink or away from one. Only a step that keeps its
     /// pieces is worth refining.
-    fn round(
-        &mut self,
-        from: &mut Handover<'_, '_>,
-        point: &mut Point,
-        iterate: &mut Iterate,
-    ) -> Option<f64> {
-        self.newton(from, point, iterate, 1)?;
-        let mut flips = self.read_pieces(from.problem, &point.x)?;
-        if flips == 0.0 {
-            self.newton(from, point, iterate, REFINEMENTS)?;
-            flips = self.read_pieces(from.problem, &point.x)?;
+    fn round(&mut self, limits: &Limits<'_>) -> Option<usize> {
+        self.newton(1, limits)?;
+        let mut flips = self.pieces.read(self.from.problem, &self.point.x)?;
+        if flips == 0 {
+            self.newton(REFINEMENTS, limits)?;
+            flips = self.pieces.read(self.from.problem, &self.point.x)?;
         }
         tracing::trace!(flips, "polish");
         Some(flips)
     }
 
-    /// Reads the curvature of f at x, and counts the rows that came to a kink or left one.
-    pub(crate) fn read_pieces(&mut self, problem: &Problem<'_>, x: &[f64]) -> Option<f64> {
-        problem.f().curvature(x, &mut self.curvature).then_some(())?;
-        let rows = self.active.iter_mut().zip(&self.curvature);
-        let flipped =
-            rows.map(|(active, curvature)| std::mem::replace(active, curvature.is_infinite()) != *active);
-        Some(flipped.filter(|&flipped| flipped).count() as f64)
-    }
-
     /// Moves `iterate` to the solution on the pieces of `point`, and `point` to the x-step from there. Proximal terms
     /// keep both near where they were wherever the pieces leave a choice.
-    fn newton(
-        &mut self,
-        from: &mut Handover<'_, '_>,
-        point: &mut Point,
-        iterate: &mut Iterate,
-        solves: usize,
-    ) -> Option<()> {
+    fn newton(&mut self, solves: usize, limits: &Limits<'_>) -> Option<()> {
+        let Self { from, pieces: Pieces { curvature, active }, point, iterate, .. } = self;
         let (a, rhs, overall) = (from.problem.a().as_diagonal()?, from.problem.rhs(), from.penalty.overall());
-        let Self { curvature, active, .. } = self;
         let penalties = from.row_units.iter().enumerate().map(|(i, unit)| {
             curvature[i] /= a.at(i).powi(2);
             let natural = overall * unit * unit;
             if active[i] { STIFF * natural } else { curvature[i] + natural / STIFF }
         });
         let penalty = Penalty::by_row(overall, penalties.collect());
-        from.system.try_prepare(&penalty, 1.0, from.threads).then_some(())?;
+        from.system.try_prepare(&penalty, 1.0, from.threads, limits).then_some(())?;
         let (Iterate { y, by, multiplier }, stiff) = (&mut *iterate, penalty.numbers());
         let (b, quadratic) = (from.problem.b(), from.problem.g().as_quadratic(y.len())?);
         // By would be `home` if x stayed where it is.
@@ -165,7 +167,7 @@ impl Polish {
 
 /// Sets the x and the multiplier of `point` as ADMM's next step from `iterate` would.
 fn x_step(
-    from: &Handover<'_, '_>,
+    from: &Factored<'_, '_>,
     Iterate { by, multiplier, .. }: &Iterate,
     point: &mut Point,
 ) -> Option<()> {

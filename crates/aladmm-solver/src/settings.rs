@@ -161,6 +161,9 @@ pub struct Settings {
     pub paper_stop: Option<PaperStop>,
     /// The most bytes for a factorisation, by default 2 GiB. Beyond it, and so at 0, only products are used.
     pub factor_memory: u64,
+    /// Keeps the rows of a program whose numbers are all so small that they look like rounding residue.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keep_tiny_rows: bool,
 }
 
 impl Default for Settings {
@@ -178,6 +181,7 @@ impl Default for Settings {
             adaptive: Adaptive::default(),
             paper_stop: None,
             factor_memory: 2 << 30,
+            keep_tiny_rows: false,
         }
     }
 }

@@ -92,6 +92,9 @@ pub struct Solution {
     /// drop one of them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub dependent_columns: Vec<usize>,
+    /// Where a program was read as its author seems to have meant it, and not to the letter, sentences that say how.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
 }
 
 impl Solution {

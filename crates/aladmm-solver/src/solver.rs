@@ -6,29 +6,49 @@ use std::time::{Duration, Instant};
 use aladmm_prox::Function;
 use aladmm_vi::{Point, Problem};
 
-use crate::driver::{self, Stop};
-use crate::strategy::{Changed, Strategy};
-use crate::termination::Termination;
-use crate::{Addition, Control, Criterion, Error, Limits, Settings, Solution, Status, Step, infeasibility};
+use crate::method::Method as _;
+use crate::own_stop::OwnStop;
+use crate::program::{Transformed, Update};
+use crate::session::Session;
+use crate::stages::{Changed, Parts};
+use crate::{Addition, Control, Criterion, Error, Limits, Settings, Solution, Step};
 
 /// A problem with its set-up. Each solve starts where the last one ended.
 pub struct Solver<'a> {
-    pub(crate) strategy: Strategy<'a>,
-    pub(crate) termination: Termination<'a>,
+    problem: Problem<'a>,
+    settings: Settings,
+    /// If the problem is solved as a program, its transforms. The session is then that of the transformed problem.
+    program: Option<Box<Transformed>>,
+    pub(crate) session: Session<'a>,
     /// Set-up time that no solve has counted yet.
-    pub(crate) setup: Duration,
+    setup: Duration,
 }
 
 impl<'a> Solver<'a> {
+    pub(crate) fn set_up(
+        problem: Problem<'a>,
+        settings: Settings,
+        parts: Parts<'a>,
+        started: Instant,
+    ) -> Result<Self, Error> {
+        let program = parts.is_empty().then(|| Transformed::new(&problem, &settings)).flatten().map(Box::new);
+        let solved = program.as_ref().map_or(&problem, |program| program.problem());
+        let session = Session::new(solved.clone(), settings, parts)?;
+        Ok(Self { problem, settings, program, session, setup: started.elapsed() })
+    }
+
     /// The problem, with any changes made since.
     pub fn problem(&self) -> &Problem<'a> {
-        self.strategy.problem()
+        &self.problem
     }
 
     /// Makes the next step start from `point`.
     pub fn warm_start(&mut self, point: &Point) -> Result<(), Error> {
-        self.problem().check(point)?;
-        self.strategy.start_from(point);
+        self.problem.check(point)?;
+        match &self.program {
+            Some(program) => self.session.admm.start_from(&program.start(point)),
+            None => self.session.admm.start_from(point),
+        }
         Ok(())
     }
 
@@ -54,7 +74,18 @@ impl<'a> Solver<'a> {
         g: Option<Arc<dyn Function + 'a>>,
         rhs: Option<Vec<f64>>,
     ) -> Result<(), Error> {
-        if g.is_some() && self.strategy.has_custom_y_step() {
+        self.replace(f, g, rhs, false)
+    }
+
+    /// [`Solver::update`] by a caller who may know that each new function `keeps_hessians`.
+    pub(crate) fn replace(
+        &mut self,
+        f: Option<Arc<dyn Function + 'a>>,
+        g: Option<Arc<dyn Function + 'a>>,
+        rhs: Option<Vec<f64>>,
+        keeps_hessians: bool,
+    ) -> Result<(), Error> {
+        if g.is_some() && self.session.admm.has_custom_y_step() {
             return Err(Error::Setting(
                 "g cannot be replaced, since it is part of the caller's own y_step".into(),
             ));
@@ -64,23 +95,56 @@ impl<'a> Solver<'a> {
         f.map_or(Ok(()), |f| problem.set_f(f))?;
         g.map_or(Ok(()), |g| problem.set_g(g))?;
         rhs.map_or(Ok(()), |rhs| problem.set_rhs(rhs))?;
-        self.termination.update(&problem);
-        self.strategy.update(problem, changed, &mut self.termination);
-        self.setup += started.elapsed();
+        let update = Update { f: changed.f, g: changed.g, keeps_hessians };
+        match self
+            .program
+            .as_mut()
+            .map(|program| program.update(&problem, update).map(|()| program.problem()))
+        {
+            None => self.session.update(problem.clone(), changed),
+            Some(Some(transformed)) => self.session.update(transformed.clone(), Changed { f: true, g: true }),
+            Some(None) => {
+                // The old transforms are spent, so a problem that cannot be set up takes them back to the old one.
+                let set_up = |problem: &Problem<'a>| {
+                    Self::set_up(problem.clone(), self.settings, Parts::default(), started)
+                };
+                let (next, outcome) = set_up(&problem)
+                    .map_or_else(|error| (set_up(&self.problem), Err(error)), |next| (Ok(next), Ok(())));
+                *self = next?;
+                return outcome;
+            }
+        }
+        (self.problem, self.setup) = (problem, self.setup + started.elapsed());
         Ok(())
     }
 
     /// Does without `addition` on this problem, to measure what it gains. It concerns only steps with products.
     pub fn omit(&mut self, addition: Addition) {
-        self.strategy.omit(addition);
+        self.session.admm.omit(addition);
     }
 
     /// Takes one step, with no stop.
     pub fn step(&mut self) -> Step<'_> {
+        self.drop_transforms();
         self.limit_memory();
-        self.strategy.adapt(&mut self.termination, None);
-        self.strategy.step(&Limits::default());
-        self.strategy.last_step()
+        let Session { admm, termination } = &mut self.session;
+        admm.adapt(termination);
+        admm.step(self.settings.tol, &Limits::default());
+        admm.last_step()
+    }
+
+    /// Turns to the problem as it was stated, for a caller who looks at the steps.
+    fn drop_transforms(&mut self) {
+        let Some(program) = &self.program else { return };
+        let Ok(mut session) = Session::new(self.problem.clone(), self.settings, Parts::default()) else {
+            return;
+        };
+        let mut point = Point::default();
+        self.session.admm.recover(&mut point);
+        if point != program.problem().origin() {
+            session.admm.start_from(&program.point_as_stated(&point));
+        }
+        (self.session, self.program) = (session, None);
     }
 
     /// Steps until the KKT error is at most `tol`, or something else ends the solve.
@@ -110,61 +174,51 @@ impl<'a> Solver<'a> {
         limits: &Limits<'_>,
         earlier_steps: usize,
     ) -> Solution {
-        let Settings { method, paper_stop, .. } = self.strategy.settings;
-        let _span = tracing::info_span!("solve", %method).entered();
+        let _span = tracing::info_span!("solve", method = %self.settings.method).entered();
         self.limit_memory();
-        let stop = criterion
-            .map(|own| Stop::Custom(&mut *own))
-            .or(paper_stop.map(Stop::Printed))
-            .unwrap_or(Stop::Optimality);
-        let mut solution =
-            driver::run(&mut self.strategy, &mut self.termination, stop, limits, earlier_steps);
-        if solution.status == Status::Unbounded {
-            solution = self.confirm_unbounded(solution, limits, earlier_steps);
-        }
+        let solution = match criterion {
+            Some(criterion) => {
+                self.drop_transforms();
+                self.session.solve_until(OwnStop::Custom(criterion), limits, earlier_steps)
+            }
+            None => self.solve_and_revise(limits, earlier_steps),
+        };
         let Solution { status, iterations, objective, error, .. } = solution;
-        self.strategy.end_solve(status);
         tracing::info!(%status, iterations, objective, error, "finished");
         Solution { solve_seconds: limits.seconds(), ..solution }
     }
 
+    /// Solves, and starts over whenever that shows that a program should be transformed in another way.
+    fn solve_and_revise(&mut self, limits: &Limits<'_>, earlier_steps: usize) -> Solution {
+        let mut steps = 0;
+        loop {
+            let found = match self.settings.paper_stop {
+                Some(stop) => self.session.solve_until(OwnStop::Printed(stop), limits, earlier_steps),
+                None => self.session.solve(limits, self.program.as_deref_mut(), earlier_steps + steps),
+            };
+            let Some(program) = &mut self.program else { return found };
+            steps += found.iterations;
+            let solution = Solution { iterations: steps, ..program.solution_as_stated(found) };
+            let revised =
+                program.revised(&self.problem).filter(|_| limits.reached(earlier_steps + steps).is_none());
+            let Some(revised) = revised else { return solution };
+            let Ok(session) = Session::new(revised.problem().clone(), self.settings, Parts::default()) else {
+                return solution;
+            };
+            tracing::debug!(steps, "starting over");
+            (self.session, **program) = (session, revised);
+        }
+    }
+
     /// Solvers with other limits may share the functions, so this is repeated for each solve.
     fn limit_memory(&self) {
-        self.problem().f().limit_factor_memory(self.strategy.settings.factor_memory);
-        self.problem().g().limit_factor_memory(self.strategy.settings.factor_memory);
+        self.problem().f().limit_factor_memory(self.settings.factor_memory);
+        self.problem().g().limit_factor_memory(self.settings.factor_memory);
     }
 
     fn own_limits<'c>(&mut self, control: Control<'c>) -> Limits<'c> {
-        let mut limits = Limits::start(&self.strategy.settings, control);
+        let mut limits = Limits::start(&self.settings, control);
         limits.setup = std::mem::take(&mut self.setup);
         limits
-    }
-
-    /// A ray of descent may also exist where no point is feasible, so this looks for a feasible one.
-    fn confirm_unbounded(&mut self, ray: Solution, limits: &Limits<'_>, earlier_steps: usize) -> Solution {
-        let Settings { tol, threads, factor_memory, .. } = self.strategy.settings;
-        let settings = Settings { tol, threads, factor_memory, ..Settings::default() };
-        let search = infeasibility::feasibility_problem(self.problem()).and_then(|problem| {
-            let mut termination = Termination::new(&problem, &settings);
-            let mut strategy = Strategy::automatic(problem, settings, termination.scaling())?;
-            Ok(driver::run(
-                &mut strategy,
-                &mut termination,
-                Stop::Optimality,
-                limits,
-                earlier_steps + ray.iterations,
-            ))
-        });
-        let Ok(mut found) = search else {
-            return Solution { status: Status::Diverged, certificate: None, ..ray };
-        };
-        found.iterations += ray.iterations;
-        if let Ok(assessment) = self.termination.kkt().assess(&found.point()) {
-            found.set_assessment(assessment);
-        }
-        match found.status {
-            Status::Solved => Solution { status: Status::Unbounded, certificate: ray.certificate, ..found },
-            _ => found,
-        }
     }
 }

@@ -102,27 +102,40 @@ impl<'a> Engine<'a> {
         }
     }
 
+    /// Takes a step, unless the `limits` stop its factorisation.
     pub(crate) fn step(&mut self, limits: &Limits<'_>) {
+        if self.penalty_changed && !self.prepare(limits) {
+            return;
+        }
+        self.penalty_changed = false;
         std::mem::swap(&mut self.before, &mut self.after);
-        let new_penalty = std::mem::take(&mut self.penalty_changed);
         if self.begins_at_y {
-            self.step_from_y(new_penalty, limits);
+            self.step_from_y(limits);
         } else {
-            self.update_x(None, new_penalty, limits);
-            self.update_y(new_penalty, limits);
+            self.update_x(None, limits);
+            self.update_y(limits);
             self.relax();
             self.measure();
         }
         self.iteration += 1;
     }
 
+    fn prepare(&mut self, limits: &Limits<'_>) -> bool {
+        let [x_task, y_task] = Task::both(&self.problem, &self.penalty, self.threads);
+        self.x_step.prepare(&x_task, limits)
+            && match &mut self.y_step {
+                YStep::Exact(exact) => exact.prepare(&y_task, limits),
+                YStep::Linearized(_) => true,
+            }
+    }
+
     /// The same cycle at σ = 1, cut before the y-step instead of after it, so that the iterate is (y, λ̃).
-    fn step_from_y(&mut self, new_penalty: bool, limits: &Limits<'_>) {
-        self.update_y(new_penalty, limits);
+    fn step_from_y(&mut self, limits: &Limits<'_>) {
+        self.update_y(limits);
         // The x-step depends only on λ̂ − βBŷ, which is λ̃ − βB(2ŷ − y).
         let mut ahead = std::mem::take(&mut self.after.multiplier);
         update(self.threads, &mut ahead, [&self.by, &self.before.by], |_, [new, old]| 2.0 * new - old);
-        self.update_x(Some(&ahead), new_penalty, limits);
+        self.update_x(Some(&ahead), limits);
         self.after.multiplier = ahead;
         for (kept, new) in
             self.after.parts_mut().into_iter().zip([&self.point.y, &self.by, &self.point.multiplier])
@@ -161,14 +174,11 @@ impl<'a> Engine<'a> {
     /// Finds x, Ax and λ̃, from the iterate or with `by` in place of its By.
     ///
     /// Until the relaxation `after.by` is free, and holds the target of each subproblem.
-    fn update_x(&mut self, by: Option<&[f64]>, new_penalty: bool, limits: &Limits<'_>) {
+    fn update_x(&mut self, by: Option<&[f64]>, limits: &Limits<'_>) {
         let Self { problem, before, after, point, penalty, threads, .. } = self;
         let (rhs, beta, inverse) = (problem.rhs(), penalty.values(), penalty.inverse());
         let [task, _] = Task::both(problem, penalty, *threads);
         let by = by.unwrap_or(&before.by);
-        if new_penalty {
-            self.x_step.prepare(&task);
-        }
         // With A = aI, the usual case, the products by A ride along in the passes around the prox.
         let scalar = match (&self.x_step, problem.a().as_diagonal()) {
             (ExactStep::Prox(prox), Some(Entries::Uniform(a))) => Some((prox, a)),
@@ -212,14 +222,11 @@ impl<'a> Engine<'a> {
     }
 
     /// Finds ŷ and Bŷ.
-    fn update_y(&mut self, new_penalty: bool, limits: &Limits<'_>) {
+    fn update_y(&mut self, limits: &Limits<'_>) {
         let Self { problem, before, after, point, penalty, threads, by, .. } = self;
         let [_, task] = Task::both(problem, penalty, *threads);
         match &mut self.y_step {
             YStep::Exact(exact) => {
-                if new_penalty {
-                    exact.prepare(&task);
-                }
                 exact.solve(&task, &mut after.by, &before.y, &mut point.y, by, limits);
             }
             YStep::Linearized(linearized) => {

@@ -49,14 +49,15 @@ impl<'a> ExactStep<'a> {
         true
     }
 
-    /// Takes note of a new penalty.
-    pub(crate) fn prepare(&mut self, task: &Task<'_>) {
+    /// Takes note of a new penalty, and returns false if the `limits` stopped that.
+    pub(crate) fn prepare(&mut self, task: &Task<'_>, limits: &Limits<'_>) -> bool {
         match self {
             Self::Prox(prox) => prox.prepare(task),
-            Self::System(system) => system.prepare(task.penalty, task.threads),
+            Self::System(system) => return system.prepare(task.penalty, task.threads, limits),
             Self::Inner(inner) => inner.prepare(task),
             Self::Custom(custom) => custom.set_penalty(task.penalty.values(), task.threads),
         }
+        true
     }
 
     /// Sets `out` to the minimiser and `image` to M`out`. `target` may be overwritten.

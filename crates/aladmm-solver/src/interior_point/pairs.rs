@@ -76,13 +76,13 @@ impl Pairs {
 
     /// By how much the slack of pair `k` falls for each unit that its multiplier rises.
     #[inline(always)]
-    pub(super) fn give(&self, k: usize) -> f64 {
+    pub(super) fn slack_per_dual(&self, k: usize) -> f64 {
         self.slack[k] * self.inverse_dual[k]
     }
 
     /// The step in the slack of pair `k` if its multiplier stays.
     #[inline(always)]
-    pub(super) fn wish(&self, k: usize) -> f64 {
+    pub(super) fn slack_step_alone(&self, k: usize) -> f64 {
         self.wanted[k] * self.inverse_dual[k]
     }
 

@@ -7,15 +7,16 @@ use aladmm_vi::{Point, Problem};
 
 use super::pairs::{Pairs, Reach};
 use super::rows::Rows;
-use crate::Iterate;
-use crate::handover::Handover;
+use crate::method::Factored;
 use crate::penalty::{Penalty, outlier_bound};
 use crate::system::{KktSystem, REGULARIZATION};
+use crate::{Iterate, Limits};
 
 /// A step below this length is held up by the boundary, and its second-order term is no guide.
 pub(super) const SHORT_STEP: f64 = 0.1;
 /// The share of the way to the boundary that a full step goes, and how much less a blocked one does.
-const BOUNDARY_SHARE: (f64, f64) = (0.9995, 0.03);
+const BOUNDARY_SHARE: f64 = 0.9995;
+const BLOCKED_MARGIN: f64 = 0.03;
 /// The least that the multipliers' size, the objective's size and the overall penalty count as, against their first
 /// values, and the objective's against its constant. All of them vanish where zero is the optimum.
 const LEAST_SIZE: f64 = 1e-6;
@@ -46,6 +47,13 @@ impl Errors {
     }
 }
 
+/// The root mean squares of By and of λ, in equilibrated units.
+#[derive(Clone, Copy, Default)]
+struct Sizes {
+    length: f64,
+    slope: f64,
+}
+
 pub(super) struct Path<'p> {
     problem: &'p Problem<'p>,
     quadratic: QuadraticForm<'p>,
@@ -61,10 +69,11 @@ pub(super) struct Path<'p> {
     /// A typical multiplier over a typical By, in equilibrated units.
     overall: f64,
     /// The two at the start. Measures that would follow a vanishing objective or a runaway point are tied to them.
-    first: (f64, f64),
-    sizes: (f64, f64),
+    first: Sizes,
+    sizes: Sizes,
     /// The unit of each row and its inverse, or zeros for an outlier, which has no say in the sizes.
-    size_units: (Vec<f64>, Vec<f64>),
+    size_units: Vec<f64>,
+    inverse_size_units: Vec<f64>,
     pub(super) iterate: Iterate,
     /// Py + q − Bᵀλ.
     gradient: Vec<f64>,
@@ -76,16 +85,15 @@ pub(super) struct Path<'p> {
 }
 
 impl<'p> Path<'p> {
-    pub(super) fn new(rows: Rows, from: &Handover<'p, '_>, depth: f64) -> Option<Self> {
-        let (problem, units, point, zeros) =
-            (from.problem, from.row_units, &*from.iterate, |length| vec![0.0; length]);
+    pub(super) fn new(rows: Rows, from: &Factored<'p, '_>, point: &Iterate, depth: f64) -> Option<Self> {
+        let (problem, units, zeros) = (from.problem, from.row_units, |length| vec![0.0; length]);
         let size = |i: usize| {
             (from.penalty.overall() * point.by[i] * units[i])
                 .abs()
                 .max((point.multiplier[i].abs() + rows.cost[i].abs()) / units[i])
         };
         let most = outlier_bound((0..units.len()).map(size).collect());
-        let size_units = (0..units.len())
+        let (size_units, inverse_size_units) = (0..units.len())
             .map(|i| if size(i) > most { (0.0, 0.0) } else { (units[i], 1.0 / units[i]) })
             .unzip();
         let mut path = Self {
@@ -99,9 +107,10 @@ impl<'p> Path<'p> {
             equality_duals: rows.equalities.iter().map(|&(row, _)| point.multiplier[row]).collect(),
             rows,
             overall: from.penalty.overall(),
-            first: (0.0, 0.0),
-            sizes: (0.0, 0.0),
+            first: Sizes::default(),
+            sizes: Sizes::default(),
             size_units,
+            inverse_size_units,
             iterate: point.clone(),
             gradient: zeros(point.y.len()),
             beta: zeros(units.len()),
@@ -119,25 +128,24 @@ impl<'p> Path<'p> {
         self.quadratic.hessian_diagonal().0.iter().any(|&entry| entry > 0.0)
     }
 
-    /// The root mean squares of By and λ, in equilibrated units.
-    fn measure_sizes(&mut self) -> (f64, f64) {
+    fn measure_sizes(&mut self) -> Sizes {
         let rows = self.units.len();
         let (by, multiplier) = (&self.iterate.by[..rows], &self.iterate.multiplier[..rows]);
-        let (units, inverse_units) = (&self.size_units.0[..rows], &self.size_units.1[..rows]);
+        let (units, inverse_units) = (&self.size_units[..rows], &self.inverse_size_units[..rows]);
         let length = sum_of(rows, |i| (by[i] * units[i]).powi(2)) / rows as f64;
         let slope = sum_of(rows, |i| (multiplier[i] * inverse_units[i]).powi(2)) / rows as f64;
-        self.sizes = (length.sqrt(), slope.sqrt().max(LEAST_SIZE * self.first.1));
+        self.sizes = Sizes { length: length.sqrt(), slope: slope.sqrt().max(LEAST_SIZE * self.first.slope) };
         self.sizes
     }
 
     /// Moves the iterate's slacks and multipliers well inside.
     pub(super) fn start(&mut self, depth: f64) {
-        let (mut length, mut slope) = self.measure_sizes();
+        let Sizes { mut length, mut slope } = self.measure_sizes();
         if !(length > 0.0 && slope > 0.0) {
             length = length.max(slope / self.overall);
             slope = length * self.overall;
         }
-        self.first = (length, slope);
+        self.first = Sizes { length, slope };
         let (length, slope) = (depth * length, depth * slope);
         let (Rows { sides, prices, cost, curvature, .. }, pairs) = (&self.rows, &mut self.pairs);
         for (k, side) in sides.iter().enumerate() {
@@ -152,7 +160,7 @@ impl<'p> Path<'p> {
                 let least = |dual: f64| (length * slope / dual).min(length / unit);
                 (pairs.slack[k], pairs.dual[k]) = (slack.max(least(dual)), dual);
                 (pairs.slack[twin], pairs.dual[twin]) = ((-slack).max(least(lack)), lack);
-            } else if self.size_units.0[side.row] == 0.0 {
+            } else if self.size_units[side.row] == 0.0 {
                 // A product far above the others would draw them all out to its size.
                 pairs.slack[k] = slack.max(length * slope / dual.max(slope * unit));
                 pairs.dual[k] = length * slope / pairs.slack[k];
@@ -201,21 +209,21 @@ impl<'p> Path<'p> {
             *gradient += linear - adjoint;
             imbalance += (*gradient * y).abs();
         }
-        let (length, slope) = self.measure_sizes();
+        let Sizes { length, slope } = self.measure_sizes();
         if slope > 0.0 && length > 0.0 {
-            self.overall = (slope / length).max(LEAST_PENALTY * self.first.1 / self.first.0);
+            self.overall = (slope / length).max(LEAST_PENALTY * self.first.slope / self.first.length);
         }
         let least = (CONSTANT_SHARE * self.rows.constant.abs())
-            .max(LEAST_SIZE * (length * slope).max(self.first.0 * self.first.1));
+            .max(LEAST_SIZE * (length * slope).max(self.first.length * self.first.slope));
         let (gap, size) = (self.pairs.gap(), objective.abs().max(least));
-        let extent = (length / self.first.0).max(slope / self.first.1);
+        let extent = (length / self.first.length).max(slope / self.first.slope);
         let [primal, dual] = [violation, imbalance].map(|error| RESIDUAL_WEIGHT * error / size);
         Errors { gap: gap / size, primal, dual, extent }
     }
 
     /// The relative error of the side that is least clearly either tight or slack.
     pub(super) fn indecision(&self) -> f64 {
-        let (length, slope) = self.sizes;
+        let Sizes { length, slope } = self.sizes;
         let per_slope = 1.0 / slope;
         let pairs = self.pairs.slack.iter().zip(&self.pairs.dual);
         self.rows.sides.iter().zip(pairs).fold(0.0, |most, (side, (slack, dual))| {
@@ -240,19 +248,26 @@ impl<'p> Path<'p> {
         ]
     }
 
-    /// `regularization` is the weight of the proximal terms on both y and the multipliers, in equilibrated units. `tilt`
+    /// `regularization` is the weight of the proximal terms on both y and the multipliers, in equilibrated units. `balance`
     /// moves weight from the second to the first.
-    pub(super) fn factorize(&mut self, system: &mut KktSystem, regularization: f64, tilt: f64) -> bool {
+    pub(super) fn factorize(
+        &mut self,
+        system: &mut KktSystem,
+        regularization: f64,
+        balance: f64,
+        limits: &Limits<'_>,
+    ) -> bool {
         let (Rows { sides, prices, curvature, equalities, .. }, pairs) = (&self.rows, &mut self.pairs);
-        let overall = tilt * self.overall;
+        let overall = balance * self.overall;
         let natural = |row: usize| overall * self.units[row] * self.units[row];
         pairs.aim_at_zero();
         for (row, beta) in self.beta.iter_mut().enumerate() {
             *beta = curvature[row] + FREE_ROW_SHARE * regularization * natural(row);
         }
         for (k, side) in sides.iter().enumerate() {
-            let give = pairs.give(k) + if k < prices.len() { pairs.give(sides.len() + k) } else { 0.0 };
-            self.weights[k] = natural(side.row) / (give * natural(side.row) + regularization);
+            let compliance = pairs.slack_per_dual(k)
+                + if k < prices.len() { pairs.slack_per_dual(sides.len() + k) } else { 0.0 };
+            self.weights[k] = natural(side.row) / (compliance * natural(side.row) + regularization);
             self.beta[side.row] += self.weights[k];
         }
         equalities.iter().for_each(|&(row, _)| self.beta[row] = natural(row) / regularization);
@@ -261,6 +276,7 @@ impl<'p> Path<'p> {
             &self.penalty,
             VARIABLE_SHARE * regularization * overall / REGULARIZATION,
             self.threads,
+            limits,
         )
     }
 
@@ -274,7 +290,7 @@ impl<'p> Path<'p> {
             reach = self.direction(system, refine);
         }
         // A short step is a sign of being too near the boundary already.
-        let share = BOUNDARY_SHARE.0 - BOUNDARY_SHARE.1 * (1.0 - reach.shortest()).powi(2);
+        let share = BOUNDARY_SHARE - BLOCKED_MARGIN * (1.0 - reach.shortest()).powi(2);
         let reach = reach.map(|length| share * length);
         axpy(reach.primal, &self.y_step, &mut self.iterate.y);
         axpy(reach.primal, &self.by_step, &mut self.iterate.by);
@@ -291,8 +307,9 @@ impl<'p> Path<'p> {
         let inverse = self.penalty.inverse();
         self.target.fill(0.0);
         for (k, side) in sides.iter().enumerate() {
-            let wish = pairs.wish(k) - if k < prices.len() { pairs.wish(sides.len() + k) } else { 0.0 };
-            pairs.dual_step[k] = self.weights[k] * (wish - self.residuals[k]);
+            let wanted = pairs.slack_step_alone(k)
+                - if k < prices.len() { pairs.slack_step_alone(sides.len() + k) } else { 0.0 };
+            pairs.dual_step[k] = self.weights[k] * (wanted - self.residuals[k]);
             self.target[side.row] += side.sign * pairs.dual_step[k] * inverse.at(side.row);
         }
         equalities.iter().for_each(|&(row, value)| self.target[row] = value - self.iterate.by[row]);
@@ -328,12 +345,12 @@ impl<'p> Path<'p> {
         iterate
     }
 
-    /// Writes the point of `iterate`. If it `snaps`, x lies on each bound or kink whose multiplier outweighs its slack.
-    pub(super) fn write_point(&self, iterate: &Iterate, snaps: bool, point: &mut Point) {
-        let Some(diagonal) = self.problem.a().as_diagonal() else { return };
+    /// The point of `iterate`. If it `snaps`, x lies on each bound or kink whose multiplier outweighs its slack.
+    pub(super) fn point(&self, iterate: &Iterate, snaps: bool) -> Point {
+        let diagonal = self.problem.a().as_diagonal().unwrap_or(Entries::Uniform(1.0));
         let Rows { terms, sides, prices, .. } = &self.rows;
-        point.y.copy_from_slice(&iterate.y);
-        point.multiplier.copy_from_slice(&iterate.multiplier);
+        let mut point =
+            Point { x: vec![0.0; terms.len()], y: iterate.y.clone(), multiplier: iterate.multiplier.clone() };
         for (row, (x, term)) in point.x.iter_mut().zip(terms).enumerate() {
             *x = ((self.problem.rhs()[row] - iterate.by[row]) / diagonal.at(row))
                 .max(term.lower)
@@ -346,5 +363,6 @@ impl<'p> Path<'p> {
                 point.x[side.row] = side.x;
             }
         }
+        point
     }
 }

@@ -4,10 +4,11 @@
 //! whose terms are small. Projections onto Bᵀd = 0 remove it, in a metric like that of affine scaling, in which small
 //! entries change little and so keep their signs. An entry that they mostly take away was no part of the ray.
 
-use aladmm_vi::Certificate;
+use aladmm_vi::{Point, Problem};
 
-use crate::handover::Handover;
+use crate::Limits;
 use crate::infeasibility::largest;
+use crate::method::Factored;
 use crate::penalty::Penalty;
 
 /// Each round takes a factorisation, and drops more entries.
@@ -22,12 +23,27 @@ const KEPT: f64 = 0.01;
 /// Entries below this share of the largest are dropped first, so that the projection can make up for them.
 const NEGLIGIBLE: f64 = 1e-9;
 
-pub(super) fn certificate(from: &mut Handover<'_, '_>, multiplier: &[f64]) -> Option<Certificate> {
-    let (mut ray, overall, threads) = (from.problem.origin(), from.penalty.overall(), from.threads);
-    let [zeros, mut image] = [(); 2].map(|()| vec![0.0; multiplier.len()]);
-    let [mut excess, mut step] = [(); 2].map(|()| vec![0.0; ray.y.len()]);
-    ray.multiplier.copy_from_slice(multiplier);
-    for round in 0..ROUNDS {
+pub(super) struct Purifier {
+    ray: Point,
+    rounds: usize,
+}
+
+impl Purifier {
+    pub(super) fn new(problem: &Problem<'_>, multiplier: &[f64]) -> Self {
+        Self { ray: Point { multiplier: multiplier.to_vec(), ..problem.origin() }, rounds: 0 }
+    }
+
+    /// The ray that the last round has left.
+    pub(super) fn ray(&self) -> Option<Point> {
+        (self.rounds > 0).then(|| self.ray.clone())
+    }
+
+    /// Takes a round, unless there have been enough.
+    pub(super) fn round(&mut self, from: &mut Factored<'_, '_>, limits: &Limits<'_>) -> Option<()> {
+        (self.rounds < ROUNDS).then(|| self.rounds += 1)?;
+        let (ray, overall, threads) = (&mut self.ray, from.penalty.overall(), from.threads);
+        let [zeros, mut image] = [(); 2].map(|()| vec![0.0; ray.multiplier.len()]);
+        let [mut excess, mut step] = [(); 2].map(|()| vec![0.0; ray.y.len()]);
         let size = largest(&ray.multiplier, from.row_units);
         ray.multiplier
             .iter_mut()
@@ -40,7 +56,7 @@ pub(super) fn certificate(from: &mut Handover<'_, '_>, multiplier: &[f64]) -> Op
             .zip(from.row_units)
             .map(|(d, unit)| STIFF * overall * unit * unit * (d / unit / size).abs().sqrt());
         let penalty = Penalty::by_row(overall, weights.collect());
-        BOOSTS.iter().any(|&boost| from.system.try_prepare(&penalty, boost, threads)).then_some(())?;
+        BOOSTS.iter().any(|&boost| from.system.try_prepare(&penalty, boost, threads, limits)).then_some(())?;
         for _ in 0..REFINEMENTS {
             from.problem.b().apply_adjoint(&ray.multiplier, &mut excess, threads);
             from.system.solve_step(&excess, &zeros, false, &mut step, &mut image, threads);
@@ -53,10 +69,6 @@ pub(super) fn certificate(from: &mut Handover<'_, '_>, multiplier: &[f64]) -> Op
         for (new, old) in ray.multiplier.iter_mut().zip(before) {
             *new = if old != 0.0 && *new / old >= KEPT { *new } else { 0.0 };
         }
-        tracing::trace!(round, "purify");
-        if let Some(certificate) = from.termination.refute(from.form, &ray) {
-            return Some(certificate);
-        }
+        Some(())
     }
-    None
 }

@@ -7,7 +7,8 @@ use aladmm_linop::{Dense, Operator, Threads};
 use super::factor::{Budget, Declined, FOLDED, Factor, NEVER, Pattern};
 
 /// A sparse factor is faster for fewer entries than this, or for a smaller share of the places.
-const DENSE_FROM: (f64, f64) = (400.0, 0.25);
+const LEAST_ENTRIES: f64 = 400.0;
+const LEAST_DENSITY: f64 = 0.25;
 /// Raises the complement's diagonal above its rounding. Twin columns would otherwise leave a pivot that is only noise.
 const LIFT: f64 = 1.0 + 1e-14;
 
@@ -32,8 +33,8 @@ impl DenseFactor {
         let cols = pattern.operator.cols() as f64;
         let hessian_places = if pattern.hessian_entries > 0 { cols * cols / 2.0 } else { 0.0 };
         let entries = (pattern.operator_entries + pattern.hessian_entries) as f64;
-        entries >= DENSE_FROM.0
-            && entries >= DENSE_FROM.1 * ((pattern.size as f64 - cols) * cols + hessian_places)
+        entries >= LEAST_ENTRIES
+            && entries >= LEAST_DENSITY * ((pattern.size as f64 - cols) * cols + hessian_places)
     }
 
     pub(super) fn new(pattern: &Pattern<'_>, budget: Budget) -> Result<Self, Declined> {
@@ -79,7 +80,13 @@ impl DenseFactor {
 impl Factor for DenseFactor {
     // With C the block between the two sides, the Schur complement is D_kept − C D_gone⁻¹ Cᵀ. It is positive when
     // the variables are kept and negative when the rows are, so `sign` times it has a Cholesky factor.
-    fn factorize(&mut self, diagonal: &[f64], variables: usize, threads: Threads) -> bool {
+    fn factorize(
+        &mut self,
+        diagonal: &[f64],
+        variables: usize,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
         let (kept, (top, bottom)) = (self.kept(), diagonal.split_at(variables));
         let (own, other) = if self.tall { (top, bottom) } else { (bottom, top) };
         self.pivots.iter_mut().zip(other).for_each(|(pivot, entry)| *pivot = 1.0 / entry);
@@ -93,7 +100,7 @@ impl Factor for DenseFactor {
         weights.iter_mut().zip(&self.pivots).for_each(|(weight, pivot)| *weight = pivot.abs());
         cholesky::add_gram(&mut self.lower, kept, &self.entries, weights, threads);
         self.lower.iter_mut().step_by(kept + 1).for_each(|entry| *entry *= LIFT);
-        cholesky::factorize(&mut self.lower, kept, threads, &|| false)
+        cholesky::factorize(&mut self.lower, kept, threads, stop)
     }
 
     fn solve(&mut self, v: &mut [f64], threads: Threads) {

@@ -50,7 +50,13 @@ pub(super) const FOLDED: u32 = u32::MAX;
 
 pub(super) trait Factor: Send {
     /// Factorises the matrix with this diagonal, and says whether the pivots of the first `variables` alone are positive.
-    fn factorize(&mut self, diagonal: &[f64], variables: usize, threads: Threads) -> bool;
+    fn factorize(
+        &mut self,
+        diagonal: &[f64],
+        variables: usize,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool;
     fn solve(&mut self, v: &mut [f64], threads: Threads);
     /// Sets `out` to the product with the matrix that has this diagonal.
     fn multiply(&mut self, diagonal: &[f64], v: &[f64], out: &mut [f64], threads: Threads);
@@ -81,8 +87,14 @@ pub(super) fn sparse_factor(pattern: &Pattern<'_>, budget: Budget) -> Result<Spa
 }
 
 impl Factor for SparseLdl {
-    fn factorize(&mut self, diagonal: &[f64], variables: usize, threads: Threads) -> bool {
-        self.factorize(diagonal, variables, threads)
+    fn factorize(
+        &mut self,
+        diagonal: &[f64],
+        variables: usize,
+        threads: Threads,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
+        self.factorize_until(diagonal, variables, threads, stop)
     }
 
     fn solve(&mut self, v: &mut [f64], _: Threads) {

@@ -18,6 +18,7 @@ pub(crate) use factor::{Budget, Declined, NEVER};
 
 use self::dense::DenseFactor;
 use self::factor::{FOLDED, Factor, Pattern, sparse_factor};
+use crate::Limits;
 use crate::penalty::{Penalty, outlier_bound};
 
 /// Solves between fresh products with the matrix, which correct the rounding of the factor.
@@ -29,9 +30,11 @@ const LEAST_REGULARIZATION: f64 = 1e-9;
 /// The least δ against the diagonal of P. With less, rounding can make a singular P indefinite, and the steps explode.
 const HESSIAN_ROUNDING: f64 = 1e-13;
 /// The ridges that are tried on P, against its diagonal: from above its rounding to beyond what `Quadratic` forgives.
-const RIDGES: (f64, f64) = (1e-10, 1e-2);
+const LEAST_RIDGE: f64 = 1e-10;
+const MOST_RIDGE: f64 = 1e-2;
 /// How often a failed factorisation raises δ, and by what factor.
-const BOOSTS: (usize, f64) = (9, 30.0);
+const MOST_BOOSTS: usize = 9;
+const BOOST: f64 = 30.0;
 
 struct Single {
     row: u32,
@@ -182,49 +185,61 @@ impl KktSystem {
         same
     }
 
-    /// Factorises for this penalty. If even heavy regularization does not help, the steps become NaN and the driver says so.
-    pub(crate) fn prepare(&mut self, penalty: &Penalty, threads: Threads) {
+    /// Factorises for this penalty, and returns false if the `limits` stopped that. If even heavy regularization does not
+    /// help, the steps become NaN and the driver says so.
+    pub(crate) fn prepare(&mut self, penalty: &Penalty, threads: Threads, limits: &Limits<'_>) -> bool {
         // A second penalty means that the first steps were not enough.
         self.preparations += 1;
         if self.preparations > 1 {
-            self.convexify(threads);
+            self.convexify(threads, limits);
         }
-        for _ in 0..BOOSTS.0 {
-            if self.try_prepare(penalty, self.boost, threads) {
-                return;
+        for _ in 0..MOST_BOOSTS {
+            if self.try_prepare(penalty, self.boost, threads, limits) {
+                return true;
             }
-            if !self.convexify(threads) {
-                self.boost *= BOOSTS.1;
+            if limits.halted().is_some() {
+                return false;
+            }
+            if !self.convexify(threads, limits) {
+                self.boost *= BOOST;
             }
         }
+        true
     }
 
     /// Rounding to single precision leaves a singular P with negative eigenvalues, along which the steps would grow
     /// without end. So, once, this gives the steps' P a ridge that covers them, and says whether one was needed.
-    fn convexify(&mut self, threads: Threads) -> bool {
+    fn convexify(&mut self, threads: Threads, limits: &Limits<'_>) -> bool {
         if self.hessian_is_diagonal || std::mem::replace(&mut self.is_convexified, true) {
             return false;
         }
-        let n = self.linear.len();
+        let (n, stop) = (self.linear.len(), || limits.halted().is_some());
         self.factorized.clear();
         // Rows without a penalty drop out, and leave P alone.
         self.diagonal[n..].fill(-1e150);
-        let mut ridges = std::iter::successors(Some(RIDGES.0), |ridge| Some(4.0 * ridge))
-            .take_while(|&ridge| ridge < RIDGES.1);
+        let mut ridges = std::iter::successors(Some(LEAST_RIDGE), |ridge| Some(4.0 * ridge))
+            .take_while(|&ridge| ridge < MOST_RIDGE);
         let least = ridges.position(|ridge| {
             let raised =
                 self.curvature.iter().map(|&entry| if entry > 0.0 { (1.0 + ridge) * entry } else { 1.0 });
             self.diagonal.iter_mut().zip(raised).for_each(|(entry, raised)| *entry = raised);
-            self.factor.factorize(&self.diagonal, n, threads)
+            self.factor.factorize(&self.diagonal, n, threads, &stop) || stop()
         });
-        let Some(steps @ 1..) = least else { return false };
-        let ridge = 2.0 * RIDGES.0 * 4f64.powi(steps as i32);
+        self.is_convexified = !stop();
+        let Some(steps @ 1..) = least.filter(|_| self.is_convexified) else { return false };
+        let ridge = 2.0 * LEAST_RIDGE * 4f64.powi(steps as i32);
         self.curvature.iter_mut().for_each(|entry| *entry *= 1.0 + ridge);
         true
     }
 
     /// Factorises with δ multiplied by `boost`, and says whether that worked.
-    pub(crate) fn try_prepare(&mut self, penalty: &Penalty, boost: f64, threads: Threads) -> bool {
+    pub(crate) fn try_prepare(
+        &mut self,
+        penalty: &Penalty,
+        boost: f64,
+        threads: Threads,
+        limits: &Limits<'_>,
+    ) -> bool {
         let (beta, inverse, n) = (penalty.values(), penalty.inverse(), self.linear.len());
         for j in 0..n {
             let wanted = boost * penalty.overall() * self.regularization_shape[j];
@@ -247,7 +262,7 @@ impl KktSystem {
             return true;
         }
         self.factorized.clear();
-        let is_done = self.factor.factorize(&self.diagonal, n, threads);
+        let is_done = self.factor.factorize(&self.diagonal, n, threads, &|| limits.halted().is_some());
         self.factorized.extend_from_slice(if is_done { &self.diagonal } else { &[] });
         is_done
     }

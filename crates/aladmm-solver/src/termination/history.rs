@@ -3,7 +3,7 @@
 use aladmm_linop::vector::norm;
 use aladmm_vi::{Assessment, Certificate, Point};
 
-use crate::{Solution, Status, Step};
+use crate::{Solution, StallMonitor, Status, Step};
 
 /// An error that stops falling below this is put down to rounding.
 const ROUNDING_ERROR: f64 = 1e-9;
@@ -11,10 +11,9 @@ const ROUNDING_ERROR: f64 = 1e-9;
 const ROUNDING_STEP: f64 = 1e-14;
 /// The fewest steps without progress after which a solve has stalled.
 const PATIENCE: usize = 1000;
-/// Progress is an error below this share of the last such error.
-const PROGRESS: f64 = 0.9;
 /// An error below this share of a running mean of the last ones, in which each has this weight, is still falling.
-const FALLING: (f64, f64) = (0.5, 0.2);
+const STILL_FALLING: f64 = 0.5;
+const MEAN_WEIGHT: f64 = 0.2;
 /// The error swings with the penalty while the objective keeps improving, so an earlier point replaces the last one
 /// only if its error is below this share.
 const MUCH_BETTER: f64 = 0.2;
@@ -26,7 +25,6 @@ pub(crate) enum Ending {
     Refuted(Certificate),
 }
 
-#[derive(Default)]
 pub(crate) struct History {
     pub(crate) latest: Option<Assessment>,
     /// The error by which points are compared, of the latest.
@@ -34,8 +32,13 @@ pub(crate) struct History {
     /// That running geometric mean.
     recent: f64,
     best: Option<(f64, Assessment, Point)>,
-    /// That error at the last progress, and its step.
-    milestone: Option<(f64, usize)>,
+    monitor: StallMonitor,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self { latest: None, rank: 0.0, recent: 0.0, best: None, monitor: StallMonitor::new(PATIENCE) }
+    }
 }
 
 impl History {
@@ -51,10 +54,8 @@ impl History {
         tracing::debug!(iteration, objective, error, primal_residual, dual_residual);
         (self.latest, self.rank) = (Some(assessment), rank);
         self.recent =
-            if self.recent.is_normal() { self.recent * (rank / self.recent).powf(FALLING.1) } else { rank };
-        if rank < PROGRESS * self.milestone.map_or(f64::INFINITY, |(rank, _)| rank) {
-            self.milestone = Some((rank, iteration));
-        }
+            if self.recent.is_normal() { self.recent * (rank / self.recent).powf(MEAN_WEIGHT) } else { rank };
+        self.monitor.note(iteration, rank);
         let Some(point) = point.filter(|_| !rank.is_nan()) else { return };
         match &mut self.best {
             Some((least, ..)) if *least < rank => {}
@@ -68,10 +69,26 @@ impl History {
         }
     }
 
+    pub(crate) fn least_error(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |(rank, ..)| *rank)
+    }
+
+    pub(crate) fn best_point(&self) -> Option<&Point> {
+        self.best.as_ref().map(|(_, _, point)| point)
+    }
+
+    /// The best point with its assessment, if its rank is below `error`.
+    pub(crate) fn best_below(&self, error: f64) -> Option<(&Assessment, &Point)> {
+        self.best
+            .as_ref()
+            .filter(|(rank, ..)| *rank < error)
+            .map(|(_, assessment, point)| (assessment, point))
+    }
+
     /// Whether the error has stopped falling for good: at the level of rounding, or at any level if the iterate is at
     /// rest or the problem `is_ill_conditioned`.
     pub(crate) fn has_stalled(&self, iteration: usize, step: &Step<'_>, is_ill_conditioned: bool) -> bool {
-        let (error, since) = self.milestone.unwrap_or((f64::INFINITY, 0));
+        let error = self.monitor.error();
         // An objective that is small against its terms keeps the error high when the residuals are only rounding.
         let residual = self.latest.filter(|latest| latest.primal_residual + latest.dual_residual > 0.0);
         let error =
@@ -82,8 +99,8 @@ impl History {
         };
         let is_at_rest =
             || still(&step.after.y, &step.before.y) && still(&step.after.multiplier, &step.before.multiplier);
-        iteration - since >= PATIENCE.max(since)
-            && !(self.rank < FALLING.0 * self.recent)
+        self.monitor.has_stalled_for_good(iteration)
+            && !(self.rank < STILL_FALLING * self.recent)
             && (error < ROUNDING_ERROR || is_ill_conditioned || is_at_rest())
     }
 
@@ -113,6 +130,7 @@ impl History {
             multiplier,
             certificate,
             dependent_columns: Vec::new(),
+            notes: Vec::new(),
         }
     }
 }

@@ -91,8 +91,13 @@ impl Trial<'_> {
         }
         for (least_residual, least_singular_value) in SEARCHES {
             let system = self.restoration(&face);
-            let found =
-                cgls::solve(&system, system.weighted(&face.residual), least_residual, least_singular_value);
+            let found = cgls::solve(
+                &system,
+                system.weighted(&face.residual),
+                least_residual,
+                least_singular_value,
+                self.search_steps,
+            );
             let way = system.weighted(&found.stubborn);
             let cost = self.rise(&face, &way);
             // Only a change that removes the residual tells a wedge from rows that contradict each other by rounding.

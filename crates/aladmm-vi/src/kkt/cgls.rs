@@ -13,8 +13,6 @@ const FIRST_STEPS: f64 = 4.0;
 const STEPS_PER_DIGIT: f64 = 5.0;
 /// The weights of a matrix-free operator are only estimates, so it converges more slowly.
 const MATRIX_FREE_STEPS_PER_DIGIT: f64 = 15.0;
-/// A system of up to this many equations gets a step for each besides, since it converges all at once after them.
-const FEW_EQUATIONS: usize = 16;
 
 pub(super) trait System {
     fn unknowns(&self) -> usize;
@@ -34,19 +32,20 @@ pub(super) struct Found {
     pub(super) left: f64,
 }
 
-/// Steps until the residuals are below `least_residual`, or meet a singular value below `least_singular_value`.
+/// Steps until the residuals are below `least_residual`, or meet a singular value below `least_singular_value`. A system
+/// converges all at once after a step for each equation, and gets those besides if they are within the `budget`.
 pub(super) fn solve(
     system: &impl System,
     mut residuals: Vec<f64>,
     least_residual: f64,
     least_singular_value: f64,
+    budget: usize,
 ) -> Found {
     let [mut solution, mut gradient, mut direction] = [(); 3].map(|()| vec![0.0; system.unknowns()]);
     let (mut image, mut stubborn) = (residuals.clone(), residuals.clone());
     let (mut first, mut least, mut last) = (dot(&residuals, &residuals), f64::INFINITY, f64::INFINITY);
     let mut largest_change = 0.0;
-    let first_steps =
-        FIRST_STEPS + Some(system.equations()).filter(|&n| n <= FEW_EQUATIONS).unwrap_or(0) as f64;
+    let first_steps = FIRST_STEPS + Some(system.equations()).filter(|&n| n <= budget).unwrap_or(0) as f64;
     let steps_per_digit = if system.is_matrix_free() { MATRIX_FREE_STEPS_PER_DIGIT } else { STEPS_PER_DIGIT };
     for step in 0.. {
         system.apply_adjoint(&residuals, &mut gradient);

@@ -116,7 +116,8 @@ impl Trial<'_> {
         let system = self.system(point, &multiplier, idle);
         let residuals: Vec<f64> =
             system.blocks.iter().flat_map(|block| times(&block.weights, &block.side.residual)).collect();
-        let Found { solution, stubborn, .. } = cgls::solve(&system, residuals.clone(), EXHAUSTED, EXHAUSTED);
+        let Found { solution, stubborn, .. } =
+            cgls::solve(&system, residuals.clone(), EXHAUSTED, EXHAUSTED, self.search_steps);
         let amplification = Some(norm(&solution) / norm(&residuals)).filter(|ratio| ratio.is_finite())?;
         let (change, moves) = solution.split_at(point.multiplier.len());
         axpy(1.0, &times(change, &system.multiplier_units), &mut multiplier);

@@ -38,6 +38,8 @@ use crate::{Error, Point, Problem, Scaling};
 const LOOSE_GAP: f64 = 1e3;
 /// With larger residuals a point is plainly no solution, and its multiplier is not worth correcting.
 const CORRECTABLE: f64 = 1e-3;
+/// The steps of a search where the caller names none.
+const SEARCH_STEPS: usize = 16;
 
 /// How good a point is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -134,6 +136,12 @@ impl Screening<'_, '_> {
     /// It also returns the columns of B, counted from 0, that are so nearly dependent that they hid an error from the
     /// residuals. Centring or dropping one of them mends that.
     pub fn examine(self, threshold: f64) -> (Assessment, Vec<usize>) {
+        self.examine_within(threshold, SEARCH_STEPS)
+    }
+
+    /// [`Screening::examine`], in which a search for a hidden error may take about `steps` products each way. At zero
+    /// there is no search, and so without a gap the result is a backward error and no more.
+    pub fn examine_within(self, threshold: f64, steps: usize) -> (Assessment, Vec<usize>) {
         let (Self { trial, point, normwise }, mut dependent) = (self, Vec::new());
         if !normwise.error.is_finite() {
             return (normwise, dependent);
@@ -145,6 +153,7 @@ impl Screening<'_, '_> {
             return (Assessment { gap: Some(gap), error: normwise.error.max(gap), ..normwise }, dependent);
         }
 
+        trial.search_steps = steps;
         trial.measure_terms(point);
         let (primal_residual, dual_residual) = trial.entrywise(point);
         let primal_residual = primal_residual.max(normwise.primal_residual);
@@ -154,18 +163,18 @@ impl Screening<'_, '_> {
         let enough = if threshold.is_finite() { threshold } else { 0.0 };
         let mut bounds = trial.objective_error(point, &point.multiplier, enough);
         let is_proved = |bounds: &ObjectiveError| bounds.gap.is_some_and(|gap| gap <= enough);
-        let may_pass = error <= threshold.min(CORRECTABLE) && dual_residual <= CORRECTABLE;
+        let may_pass = steps > 0 && error <= threshold.min(CORRECTABLE) && dual_residual <= CORRECTABLE;
         if may_pass && !is_proved(&bounds) && !trial.is_dual_feasible() {
             dependent = trial.look_farther(point, &mut bounds, enough, threshold);
         }
-        let mut gap = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
-        // A gap makes up for whatever an entry of the multiplier lacks.
-        let dual_residual = if gap.is_some() { normwise.dual_residual } else { dual_residual };
-        let mut error = sizes::worst([error, dual_residual, gap.unwrap_or(bounds.estimate)]);
-        if bounds.guesses_shortfall && error <= threshold.min(CORRECTABLE) {
-            let cost = trial.distant_cost(point, threshold);
-            (gap, error) = (gap.filter(|_| cost <= error), error.max(cost));
+        let bound = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
+        // A lower bound makes up for whatever an entry of the multiplier lacks.
+        let dual_residual = if bound.is_some() { normwise.dual_residual } else { dual_residual };
+        let mut error = sizes::worst([error, dual_residual, bound.unwrap_or(bounds.estimate)]);
+        if steps > 0 && bounds.guesses_shortfall && error <= threshold.min(CORRECTABLE) {
+            error = error.max(trial.distant_cost(point, threshold));
         }
+        let gap = bound.filter(|_| !bounds.guesses_shortfall);
         (Assessment { primal_residual, dual_residual, gap, error, ..normwise }, dependent)
     }
 }

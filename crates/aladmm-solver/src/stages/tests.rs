@@ -21,7 +21,8 @@ fn the_change_to_a_factor_may_fall_at_any_step() {
             let settings =
                 Settings { factor_memory: 0, tol: 1e-300, max_iter: due + 60, ..Settings::default() };
             let mut solver = Solver::new(problem.clone(), settings).unwrap();
-            (solver.strategy.settings.factor_memory, solver.strategy.stage.factor_at) = (1 << 30, Some(due));
+            let admm = &mut solver.session.admm;
+            (admm.settings.factor_memory, admm.stage.factor_at) = (1 << 30, Some(due));
             solver
         };
         let with_products = AtomicUsize::new(0);

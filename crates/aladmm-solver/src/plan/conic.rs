@@ -1,0 +1,78 @@
+//! When the conic interior-point method takes over from ADMM.
+//!
+//! Its cost is known in advance, and that of ADMM is not. So ADMM goes on while its error falls fast enough to arrive
+//! sooner, but not beyond the other's whole cost.
+
+use crate::conic_interior_point::{BYTES_PER_ENTRY, InteriorPoint, Plan};
+use crate::stages::{Admm, entries};
+use crate::termination::Termination;
+
+/// The rounds of a typical interior-point solve.
+const ROUNDS: f64 = 18.0;
+/// The shares of that cost that ADMM gets at least and at most.
+const LEAST_SHARE: f64 = 0.03;
+const MOST_SHARE: f64 = 0.7;
+/// Between them it goes on while its rate predicts this share at most. The rate tends to fall off.
+const TRUSTED_SHARE: f64 = 0.5;
+
+pub(super) struct ConicSchedule {
+    plan: Option<Plan>,
+    /// What ADMM has cost in this solve.
+    spent: f64,
+    checks: Vec<Check>,
+}
+
+/// That cost at a check, and the least error until then.
+#[derive(Clone, Copy)]
+struct Check {
+    spent: f64,
+    error: f64,
+}
+
+impl ConicSchedule {
+    /// `None` unless the problem is a conic program whose entries fit.
+    pub(super) fn new(admm: &Admm<'_>) -> Option<Self> {
+        let fits = || BYTES_PER_ENTRY * entries(admm.problem()) as f64 <= admm.settings.factor_memory as f64;
+        (admm.is_conic() && fits()).then(|| Self {
+            plan: None,
+            spent: 0.0,
+            checks: vec![Check { spent: 0.0, error: 1.0 }],
+        })
+    }
+
+    /// Counts a step of ADMM, and returns the method if it is time. It has one turn, so that ends the `schedule`.
+    pub(super) fn start_if_due<'a>(
+        schedule: &mut Option<Self>,
+        admm: &Admm<'a>,
+        termination: &mut Termination<'a>,
+    ) -> Option<InteriorPoint> {
+        let own = schedule.as_mut()?;
+        own.spent += admm.average_step_cost();
+        admm.last_check()?;
+        let error = own.checks.last()?.error.min(termination.normwise);
+        own.checks.push(Check { spent: own.spent, error });
+        match own.is_due(admm, termination) {
+            Some(false) => None,
+            is_due => schedule.take().filter(|_| is_due.is_some())?.plan?.start(),
+        }
+    }
+
+    /// `None` if the method cannot run at all.
+    fn is_due<'a>(&mut self, admm: &Admm<'a>, termination: &mut Termination<'a>) -> Option<bool> {
+        let (settings, now) = (&admm.settings, *self.checks.last()?);
+        let then = *self.checks.iter().rfind(|check| check.spent <= 0.5 * now.spent)?;
+        let remaining =
+            (now.spent - then.spent) * (now.error / settings.tol).ln() / (then.error / now.error).ln();
+        let plan = match &mut self.plan {
+            Some(plan) => plan,
+            none => none.insert(Plan::new(admm.problem(), termination.scaling(), settings.threads)?),
+        };
+        let pays = |plan: &Plan| {
+            let (round, bytes) = plan.demands();
+            let cost = ROUNDS * round;
+            let is_slow = now.spent >= MOST_SHARE * cost || !(remaining < TRUSTED_SHARE * cost);
+            (bytes <= settings.factor_memory as f64).then_some(now.spent >= LEAST_SHARE * cost && is_slow)
+        };
+        Some(pays(plan)? && plan.order().and_then(|()| pays(plan))?)
+    }
+}

@@ -1,0 +1,246 @@
+//! The transforms of a program in their order, the way back through them, and their revision.
+//!
+//! Some transforms cost time that most programs would waste, or take something on trust. So a solve may end with a wish
+//! for other [`Choices`], and then starts over with them.
+
+use aladmm_linop::vector::largest;
+use aladmm_vi::{Certificate, Point, Problem};
+
+use super::cleaning::Cleaning;
+use super::read::{Reading, Update};
+use super::statement::Statement;
+use super::units::{Units, bits};
+use super::{Kind, Program, Transform, Values, Vectors, repeats};
+use crate::stages::entries;
+use crate::{Method, Settings, Solution, Status};
+
+/// The bytes that the copies of a program take for each of its entries, and what they may take whatever `factor_memory` is.
+const BYTES_PER_ENTRY: f64 = 48.0;
+const LEAST_MEMORY: f64 = 2.5e8;
+/// How often the units may be found again from a point.
+const MOST_REFITS: usize = 2;
+/// Equilibration alone copes with a program without cones whose numbers span at most this many powers of two.
+const PLAIN_SPAN: f64 = 40.0;
+/// New vectors whose typical size has moved by this many powers of two get a new set-up.
+const MOVED_BITS: f64 = 10.0;
+
+#[derive(Clone, Default)]
+struct Choices {
+    /// The equalities to drop, once they have been looked for.
+    repeats: Option<Vec<usize>>,
+    keeps_far_bounds: bool,
+    /// The point from which the units are found, in the terms of the program as read, and how often that was done.
+    point: Option<Values>,
+    refits: usize,
+}
+
+pub(crate) struct Transformed {
+    settings: Settings,
+    reading: Reading,
+    /// The program as read, with the largest of its entries.
+    given: Program,
+    largest_entry: f64,
+    transforms: Vec<Box<dyn Transform>>,
+    statement: Statement,
+    /// The typical sizes of the bounds and of the costs at the set-up.
+    levels: [Option<f64>; 2],
+    choices: Choices,
+    revision: Option<Choices>,
+}
+
+impl Transformed {
+    /// `None` unless the problem is a program. A named method takes the paper's steps on the problem as it was stated,
+    /// unless cleaning has something to do.
+    pub(crate) fn new(problem: &Problem<'_>, settings: &Settings) -> Option<Self> {
+        problem.a().entry_count().and(problem.b().entry_count())?;
+        let bytes = BYTES_PER_ENTRY * entries(problem) as f64;
+        (bytes <= LEAST_MEMORY.max(settings.factor_memory as f64) && u32::try_from(entries(problem)).is_ok())
+            .then_some(())?;
+        Self::with(problem, settings, Choices::default())
+            .filter(|own| settings.method == Method::Auto || !own.notes().is_empty())
+    }
+
+    fn with(problem: &Problem<'_>, settings: &Settings, choices: Choices) -> Option<Self> {
+        let (reading, given) = Reading::new(problem)?;
+        let (mut program, mut transforms) = (given.clone(), Vec::<Box<dyn Transform>>::new());
+        let repeats = choices.repeats.as_deref().unwrap_or_default();
+        transforms.push(Box::new(Cleaning::new(
+            &mut program,
+            repeats,
+            settings.keep_tiny_rows,
+            settings.tol,
+        )?));
+        if settings.method == Method::Auto
+            && (!program.cones.is_empty() || choices.point.is_some() || span(&program) > PLAIN_SPAN)
+        {
+            let point = choices
+                .point
+                .clone()
+                .map(|point| transforms.iter().fold(point, |point, own| own.forward(point)));
+            let variables = point.as_ref().map(|point| &point.variables[..]);
+            transforms.push(Box::new(Units::new(&mut program, variables, !choices.keeps_far_bounds)?));
+        }
+        Some(Self {
+            settings: *settings,
+            reading,
+            largest_entry: largest(given.a.values()),
+            given,
+            transforms,
+            levels: levels(&program.vectors),
+            statement: Statement::new(program, settings.factor_memory)?,
+            choices,
+            revision: None,
+        })
+    }
+
+    /// The problem that the methods solve.
+    pub(crate) fn problem(&self) -> &Problem<'static> {
+        &self.statement.problem
+    }
+
+    /// Turns to a changed problem with the same transforms. After `None` this is of no further use.
+    pub(crate) fn update(&mut self, problem: &Problem<'_>, update: Update) -> Option<()> {
+        self.given.vectors = self.reading.update(problem, update)?;
+        let vectors = self
+            .transforms
+            .iter_mut()
+            .try_fold(self.given.vectors.clone(), |given, own| own.vectors(given))?;
+        let mut levels = levels(&vectors).into_iter().zip(self.levels);
+        levels
+            .all(|(new, old)| new.zip(old).is_none_or(|(new, old)| (new - old).abs() < MOVED_BITS))
+            .then_some(())?;
+        self.statement.update(vectors)
+    }
+
+    pub(crate) fn objective_unit(&self) -> f64 {
+        self.transforms.iter().map(|own| own.objective_unit()).product()
+    }
+
+    /// The start of the methods for this point of the problem as stated.
+    pub(crate) fn start(&self, point: &Point) -> Point {
+        self.statement.forward(
+            self.transforms.iter().fold(self.reading.forward(point), |start, own| own.forward(start)),
+        )
+    }
+
+    pub(crate) fn point_as_stated(&self, point: &Point) -> Point {
+        self.reading.back(self.back(point, Kind::Point).0, Kind::Point)
+    }
+
+    /// The values in the program as read, and whether all that the transforms took on trust holds there.
+    fn back(&self, found: &Point, kind: Kind) -> (Values, bool) {
+        self.transforms.iter().rev().fold((self.statement.back(found, kind), true), |(found, holds), own| {
+            let found = own.back(found, kind);
+            let holds = holds && own.holds(&found, kind);
+            (found, holds)
+        })
+    }
+
+    /// The solution in the terms of the problem as stated. If it shows that other choices are needed, they are noted for
+    /// [`Transformed::revised`], and it claims nothing.
+    pub(crate) fn solution_as_stated(&mut self, found: Solution) -> Solution {
+        let (values, mut holds) = self.back(&found.point(), Kind::Point);
+        let origin = || self.problem().origin();
+        let certificate = found.certificate.map(|certificate| match certificate {
+            Certificate::Unbounded { x, y } => {
+                let (ray, ray_holds) = self.back(&Point { x, y, ..origin() }, Kind::Ray);
+                holds &= ray_holds;
+                let Point { x, y, .. } = self.reading.back(ray, Kind::Ray);
+                Certificate::Unbounded { x, y }
+            }
+            Certificate::Infeasible { multiplier } => {
+                let (ray, _) = self.back(&Point { multiplier, ..origin() }, Kind::Ray);
+                Certificate::Infeasible { multiplier: self.reading.back(ray, Kind::Ray).multiplier }
+            }
+            other => other,
+        });
+        let mut solution = Solution { certificate, notes: self.notes(), ..found };
+        solution.objective *= self.objective_unit();
+        solution.dependent_columns = self.columns_as_stated(&solution.dependent_columns);
+        if matches!(solution.status, Status::Solved | Status::Unbounded) && !holds {
+            self.trust_nothing();
+            (solution.status, solution.certificate) = (Status::Stalled, None);
+        } else if solution.status == Status::Solved
+            && repeats::are_likely(&self.given, &values, self.largest_entry)
+        {
+            self.look_for_repeats(&values);
+        }
+        Point { x: solution.x, y: solution.y, multiplier: solution.multiplier } =
+            self.reading.back(values, Kind::Point);
+        solution
+    }
+
+    fn columns_as_stated(&self, columns: &[usize]) -> Vec<usize> {
+        if columns.is_empty() {
+            return Vec::new();
+        }
+        let mut ray = self.problem().origin();
+        columns.iter().for_each(|&column| ray.y[column] = 1.0);
+        let y = self.reading.back(self.back(&ray, Kind::Ray).0, Kind::Ray).y;
+        (0..y.len()).filter(|&column| y[column] != 0.0).collect()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        self.transforms.iter().for_each(|own| own.add_notes(&mut notes));
+        notes
+    }
+
+    /// Says whether the `best` point of a failed attempt shows a reason to start over with other choices.
+    pub(crate) fn revise(&mut self, best: &Point) -> bool {
+        let (values, holds) = self.back(best, Kind::Point);
+        if !holds {
+            self.trust_nothing();
+        } else if !self.look_for_repeats(&values)
+            && self.settings.method == Method::Auto
+            && self.choices.refits < MOST_REFITS
+        {
+            self.revision = Some(Choices {
+                point: Some(values),
+                refits: self.choices.refits + 1,
+                ..self.choices.clone()
+            });
+        }
+        self.revision.is_some()
+    }
+
+    fn trust_nothing(&mut self) {
+        let choices = Choices { repeats: Some(Vec::new()), keeps_far_bounds: true, ..self.choices.clone() };
+        self.revision = (!self.choices.keeps_far_bounds).then_some(choices);
+    }
+
+    fn look_for_repeats(&mut self, found: &Values) -> bool {
+        if self.choices.repeats.is_some() {
+            return false;
+        }
+        let repeats = repeats::find(&self.given, &found.multipliers, self.settings.tol);
+        if repeats.is_empty() {
+            self.choices.repeats = Some(repeats);
+        } else {
+            self.revision = Some(Choices { repeats: Some(repeats), ..self.choices.clone() });
+        }
+        self.revision.is_some()
+    }
+
+    /// The transforms with the choices that the last solve has wished for, if it has.
+    pub(crate) fn revised(&mut self, problem: &Problem<'_>) -> Option<Self> {
+        Self::with(problem, &self.settings, self.revision.take()?)
+    }
+}
+
+/// The powers of two between the least and the largest of a program's entries, bounds and costs.
+fn span(Program { a, vectors: Vectors { q, lower, upper, .. }, .. }: &Program) -> f64 {
+    let numbers = [a.values(), q, lower, upper].into_iter().flatten().filter(|own| own.is_normal());
+    let (least, most) =
+        numbers.fold((f64::MAX, 0.0f64), |(least, most), own| (least.min(own.abs()), most.max(own.abs())));
+    bits(most) - bits(least)
+}
+
+/// The mean logarithms of the bounds and of the costs, where there are any.
+fn levels(Vectors { q, lower, upper, .. }: &Vectors) -> [Option<f64>; 2] {
+    [[&lower[..], upper], [q, &[]]].map(|parts| {
+        let logs = parts.into_iter().flatten().filter(|own| own.is_normal()).map(|&own| bits(own));
+        let (sum, count) = logs.fold((0.0, 0.0), |(sum, count), log| (sum + log, count + 1.0));
+        (count > 0.0).then_some(sum / count)
+    })
+}
