@@ -14,6 +14,9 @@ use serde::Serialize;
 use crate::outputs::Output;
 use crate::shutdown::lock_drafts;
 
+/// A relative error below this may be all that rounding allows.
+const NEAR_ROUNDING: f64 = 1e-9;
+
 /// What was read.
 #[derive(Serialize)]
 pub(crate) struct Input {
@@ -81,7 +84,10 @@ impl Outcome {
             Status::Interrupted => "it was interrupted, and the result is the best point so far",
             Status::Infeasible => "no point meets the constraints; --json gives the certificate",
             Status::Unbounded => "the objective improves without end; --json gives the certificate",
-            Status::Stalled => "rounding keeps the error above the tolerance; loosen --tol",
+            Status::Stalled if self.error < NEAR_ROUNDING => {
+                "rounding keeps the error above the tolerance; loosen --tol"
+            }
+            Status::Stalled => "the error stopped falling, and the result may be far from the optimum",
             Status::Diverged => "the iterates stopped being finite; try --method auto, or other units",
             _ => "the method stopped before the tolerance was met",
         })

@@ -10,7 +10,7 @@ const EXPORT: &str = "export its table as CSV or .npy";
 const NO_TEXT: &str = "a table or a problem is needed here";
 
 /// The first bytes of each kind of file, its name, and what to do about it.
-const SIGNATURES: [(&[u8], &str, &str); 26] = [
+const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"PK\x03\x04", "a zip archive", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
     (b"Rar!\x1a", "a RAR archive", UNPACK),

@@ -52,11 +52,13 @@ pub(crate) fn find(
 /// A note on the levels or classes of `owner` that are likely one.
 pub(crate) fn twins<T: AsRef<str>>(levels: impl IntoIterator<Item = T>, owner: &str) -> Option<String> {
     let mut folded = BTreeMap::<_, Vec<_>>::new();
-    levels.into_iter().for_each(|level| folded.entry(fold(level.as_ref())).or_default().push(level));
+    levels.into_iter().for_each(|level| {
+        folded.entry(fold(level.as_ref().trim_end_matches(['.', '\0']))).or_default().push(level)
+    });
     let twins: Vec<T> = folded.into_values().filter(|alike| alike.len() > 1).flatten().collect();
     (!twins.is_empty()).then(|| {
         format!(
-            "kept {} apart in {owner}, though they differ only in letter case or spacing",
+            "kept {} apart in {owner}, though they differ only in letter case or padding",
             quote_some(twins.iter())
         )
     })

@@ -56,7 +56,7 @@ impl Triplets {
 
     pub(crate) fn column(&self, column: usize) -> Vec<f64> {
         let mut values = vec![0.0; self.rows];
-        self.iter().filter(|entry| entry.1 == column).for_each(|(row, _, value)| values[row] += value);
+        self.iter().filter(|&(_, own, _)| own == column).for_each(|(row, _, value)| values[row] += value);
         values
     }
 

@@ -15,7 +15,9 @@ use self::axis::Axis;
 use crate::outputs::{Format, Output};
 use crate::report::{Report, shorten};
 
-const SIZE: (u32, u32) = (900, 560);
+/// The pixels of a picture with one chart.
+const WIDTH: u32 = 900;
+const HEIGHT: u32 = 560;
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which people with colour blindness can tell apart.
 pub(crate) const COLORS: [RGBColor; 7] = [
@@ -89,7 +91,7 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
     let mut errors: Vec<_> =
         curve(|step| step.error).into_iter().map(|(step, error)| (step, error.max(1e-17))).collect();
     // The error is not measured on every step, and stands still in between.
-    errors.dedup_by_key(|point| point.1);
+    errors.dedup_by_key(|(_, error)| *error);
     let result = (steps, last_error.max(1e-17));
     errors.push(result);
     let chart = |title: &str, y_label: &str, series| Chart {
@@ -111,7 +113,7 @@ pub(crate) fn convergence(history: &[Progress], last_error: f64, tol: f64) -> Ve
     ];
     let mut charts = vec![chart("Convergence", "relative gap or KKT error", series)];
     let parameters = [("τ", COLORS[2], curve(|step| step.tau)), ("β", COLORS[3], curve(|step| step.beta))];
-    let known = parameters.into_iter().filter(|parameter| !parameter.2.is_empty());
+    let known = parameters.into_iter().filter(|(.., points)| !points.is_empty());
     let mut series: Vec<_> =
         known.map(|(name, color, points)| Series::named(name, color, Mark::Line(points))).collect();
     if !series.is_empty() {
@@ -136,7 +138,7 @@ impl Report {
 fn write(out: &mut dyn Write, format: Format, charts: &[Chart]) -> io::Result<()> {
     plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| io::Error::other("the built-in font is damaged"))?;
-    let (width, height) = (SIZE.0, SIZE.1 * (1 + charts.len() as u32) / 2);
+    let (width, height) = (WIDTH, HEIGHT * (1 + charts.len() as u32) / 2);
     if format == Format::Svg {
         let mut svg = String::new();
         draw_all(SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area(), charts, 1)?;
@@ -167,13 +169,13 @@ fn draw<B: DrawingBackend>(
 ) -> Result<(), DrawingAreaErrorKind<B::ErrorType>> {
     let font = |size: u32| (FONT, size * scale);
     let extent: Vec<_> = chart.series.iter().flat_map(Series::extent).collect();
-    let x_axis = Axis::around(extent.iter().map(|point| point.0), chart.log_x)
-        .with_ticks(f64::from(chart.whole_x), chart.x_names.iter().map(|name| name.0).collect());
-    let y_axis = Axis::around(extent.iter().map(|point| point.1), chart.log_y);
+    let x_axis = Axis::around(extent.iter().map(|&(x, _)| x), chart.log_x)
+        .with_ticks(f64::from(chart.whole_x), chart.x_names.iter().map(|&(x, _)| x).collect());
+    let y_axis = Axis::around(extent.iter().map(|&(_, y)| y), chart.log_y);
     let labelled: Vec<_> =
         chart.series.iter().filter_map(|s| Some((shorten(s.label.as_ref()?), s))).collect();
     let longest = labelled.iter().map(|(label, _)| label.chars().count() as u32).max().unwrap_or(0);
-    let (plot, legend) = area.split_horizontally((SIZE.0 - 50 - 7 * longest.max(12)) * scale);
+    let (plot, legend) = area.split_horizontally((WIDTH - 50 - 7 * longest.max(12)) * scale);
     let mut context = ChartBuilder::on(&plot)
         .caption(shorten(&chart.title), font(20))
         .margin(12 * scale)
@@ -181,8 +183,8 @@ fn draw<B: DrawingBackend>(
         .y_label_area_size(85 * scale)
         .build_cartesian_2d(x_axis.clone(), y_axis.clone())?;
     let x_name = |x: &f64| {
-        let name = chart.x_names.iter().find(|name| name.0 == *x);
-        name.map_or(String::new(), |name| printable(&name.1).chars().take(16).collect())
+        let name = chart.x_names.iter().find(|(tick, _)| tick == x);
+        name.map_or(String::new(), |(_, name)| printable(name).chars().take(16).collect())
     };
     let mut mesh = context.configure_mesh();
     if !chart.x_names.is_empty() {
@@ -208,7 +210,7 @@ fn draw<B: DrawingBackend>(
             Mark::Line(points) | Mark::Dots(points) => (Vec::new(), visible(points)),
             Mark::ErrorBars(bars) => (
                 bars.iter().map(|&(x, y, error)| visible(&[(x, y - error), (x, y + error)])).collect(),
-                visible(&bars.iter().map(|bar| (bar.0, bar.1)).collect::<Vec<_>>()),
+                visible(&bars.iter().map(|&(x, y, _)| (x, y)).collect::<Vec<_>>()),
             ),
             Mark::Vertical(x) => (vec![visible(&[(*x, ys.start), (*x, ys.end)])], Vec::new()),
             Mark::Horizontal(y) => (vec![visible(&[(xs.start, *y), (xs.end, *y)])], Vec::new()),

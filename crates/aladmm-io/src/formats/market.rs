@@ -184,8 +184,8 @@ impl Reader {
     /// The format stores the lower triangle. The upper one is as clear, but an entry given in both would be doubled.
     fn check_mirrors(&self) -> Result<()> {
         if self.triangles == [true, true] {
-            let lower = self.entries.iter().filter(|entry| entry.0 > entry.1);
-            let mut places: Vec<_> = lower.map(|entry| (entry.0 + 1, entry.1 + 1)).collect();
+            let lower = self.entries.iter().filter(|(row, column, _)| row > column);
+            let mut places: Vec<_> = lower.map(|(row, column, _)| (row + 1, column + 1)).collect();
             places.sort_unstable();
             if let Some(&[(row, column), _]) = places.windows(2).find(|twins| twins[0] == twins[1]) {
                 refuse!(

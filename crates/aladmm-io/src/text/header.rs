@@ -39,20 +39,23 @@ impl Shape {
         row.cells.len() >= self.width && row.filled <= self.width
     }
 
-    /// How many numbers and how many texts `row` has in the columns of numbers.
-    fn tally(&self, row: &Record<'_>) -> (usize, usize) {
-        (row.numbers().filter(|&(j, _)| self.numeric.get(j) == Some(&true)).count(), self.words(row).count())
+    /// Whether `row` has a number in any column of numbers.
+    fn has_numbers(&self, row: &Record<'_>) -> bool {
+        row.numbers().any(|(j, _)| self.numeric.get(j) == Some(&true))
     }
 
     fn is_data(&self, row: &Record<'_>) -> bool {
         // A title padded with separators has its only text in the first column, which may be one of text.
-        let (numbers, texts) = self.tally(row);
         let is_spelt_missing = |text: &str| !text.is_empty() && is_missing(text);
         let says_missing = || (0..self.width).any(|j| self.numeric[j] && is_spelt_missing(row.text(j)));
         let is_word = |text: &str| !text.contains(|c: char| c.is_ascii_digit());
         let undated = self.dates.is_some_and(|j| row.class(j) == Class::Text && is_word(row.text(j)));
-        let has_values = || numbers > 0 || row.text_count() == 0 || says_missing();
-        self.fits(row) && texts == 0 && !undated && has_values() && !self.is_unitless(row)
+        let has_values = || self.has_numbers(row) || row.text_count() == 0 || says_missing();
+        self.fits(row)
+            && self.words(row).next().is_none()
+            && !undated
+            && has_values()
+            && !self.is_unitless(row)
     }
 
     /// Whether `row` has only dashes, even for its date, as a row of units has for pure numbers.
@@ -192,7 +195,7 @@ impl HeaderDetector<'_> {
         };
         let has_word = texts.any(|cell| is_word(&cell.text));
         let is_row = shape.is_dated(row) || self.is_labelled_gap(index) || self.has_stand_ins(index);
-        (shape.tally(row).0 == 0 && has_word && !is_row) || self.is_rule(row) || shape.is_unitless(row)
+        (!shape.has_numbers(row) && has_word && !is_row) || self.is_rule(row) || shape.is_unitless(row)
     }
 
     /// Whether a row has a label like the last row's, and for its numbers nothing, or mistyped ones.
@@ -246,7 +249,7 @@ impl HeaderDetector<'_> {
         let fractions = row.numbers().any(|(_, value)| value.fract() != 0.0);
         let named = numbers == 0
             || self.shape.lacks_label(row)
-            || (!fractions && numbers <= self.shape.tally(row).1 && numbers < row.text_count())
+            || (!fractions && numbers <= self.shape.words(row).count() && numbers < row.text_count())
             || evidence.quoted
             || evidence.years
             || (evidence.ordered && (evidence.even || evidence.far || evidence.whole));

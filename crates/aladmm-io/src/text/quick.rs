@@ -1,7 +1,8 @@
 //! The parsers for plain numbers, which is where the time goes in a large table.
 //!
 //! Signs and lengths vary at random, so [`short`] takes eight digits at a time and does not branch on either. The next
-//! number waits only for this one's length, so that is found first, from one load.
+//! number waits only for this one's length, so that is found first, from one load. With `fast_float2` alone, reading
+//! a table of two to six decimals takes 1.2 to 1.4 times as long.
 
 use crate::Decimal;
 use crate::cell::Cell;

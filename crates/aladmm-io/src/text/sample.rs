@@ -148,7 +148,7 @@ pub(super) fn find_delimiter(head: &[u8], options: &ReadOptions) -> Delimiter {
     use Delimiter::{Comma, Semicolon, Space};
     let stated = options.decimal == Some(Decimal::Comma);
     let present = Delimiter::SINGLE.into_iter().filter(|delimiter| head.contains(&delimiter.byte()));
-    let mut best = (f64::NEG_INFINITY, Space);
+    let (mut best_score, mut best) = (f64::NEG_INFINITY, Space);
     let mut commas_split = false;
     for delimiter in present.chain([Space]) {
         let records = records(head, delimiter, &options.missing);
@@ -171,11 +171,11 @@ pub(super) fn find_delimiter(head: &[u8], options: &ReadOptions) -> Delimiter {
             (_, 0 | 1) => continue,
             _ => (numeric + 2.0 * alike, delimiter),
         };
-        if score > best.0 {
-            best = (score, delimiter);
+        if score > best_score {
+            (best_score, best) = (score, delimiter);
         }
     }
-    best.1
+    best
 }
 
 /// Whether rows such as `1,5`, split at the comma, are really one number each. A single name above them, a row

@@ -6,6 +6,9 @@ use super::quick::{self, Mark};
 use crate::Delimiter;
 use crate::source::{decode, line_end, lines};
 
+/// After a number of this many bytes, the next is likely too long for [`quick::short`].
+const LONG_NUMBER: usize = 12;
+
 /// One cell as it stands in the file, less its quotes.
 #[derive(Clone, Copy)]
 pub(super) struct Field<'a> {
@@ -118,11 +121,11 @@ impl<'a> Cursor<'a> {
                 cursor.skip_padding();
                 let start = cursor.at;
                 cell = cursor.number(|bytes, comma| quick::long(bytes, mark, comma));
-                short = cursor.at - start < 12;
+                short = cursor.at - start < LONG_NUMBER;
             }
-            let Some(cell) = cell else { break };
-            out.push(cell.0);
-            more = cell.1;
+            let Some((value, has_more)) = cell else { break };
+            out.push(value);
+            more = has_more;
             if !more {
                 break;
             }

@@ -93,6 +93,8 @@ fn likely_slips_get_a_note() {
         (0..10).map(|row| format!("{row},{},{}\n", ["north", "North"][row % 2], row % 3)).collect();
     let notes =
         design(&format!("id,a,y\n{rows}"), |selection| selection.one_hot = true).unwrap().notes.concat();
+    let classes = design("a,y\n1,yes\n2,Yes.\n3,no\n", |selection| selection.classes = true).unwrap();
+    assert!(classes.notes[0].contains("\"Yes.\", \"yes\" apart in the target"));
     assert!(notes.contains("\"id\" counts the rows") && notes.contains("\"North\", \"north\""), "{notes}");
 }
 

@@ -81,14 +81,15 @@ impl Sheet {
         let rows: Vec<u32> = self.cells.chunk_by(|a, b| a.0.0 == b.0.0).map(|row| row[0].0.0).collect();
         for &Dimensions { start, end } in regions {
             let Ok(first) = self.cells[..given].binary_search_by_key(&start, |cell| cell.0) else { continue };
-            if end.1 > start.1 {
+            let ((top, left), (bottom, right)) = (start, end);
+            if right > left {
                 self.merged_across.add(start);
             }
             for &row in
-                rows[rows.partition_point(|&row| row <= start.0)..].iter().take_while(|&&row| row <= end.0)
+                rows[rows.partition_point(|&row| row <= top)..].iter().take_while(|&&row| row <= bottom)
             {
-                self.merged_down.add((row, start.1));
-                self.add((row, start.1), self.cells[first].1.clone())?;
+                self.merged_down.add((row, left));
+                self.add((row, left), self.cells[first].1.clone())?;
             }
             limits::check_filling(self.cells.len() as u64, given as u64)?;
         }

@@ -1,5 +1,7 @@
 //! One line of an MPS file, cut into its fields.
 
+use std::ops::Range;
+
 use crate::source::words;
 
 /// The most fields that a line has: a name and two pairs. One more tells that there are too many.
@@ -29,15 +31,15 @@ impl<'a> Card<'a> {
     /// In fixed form the fields start in columns 2, 5, 15, 25, 40 and 50, so a name may hold spaces or be blank.
     /// Columns 73 to 80 number the card.
     pub(super) fn fixed(line: &'a [u8]) -> Option<Self> {
-        const SPANS: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 37), (39, 47), (49, 72)];
+        const SPANS: [Range<usize>; 6] = [1..3, 4..12, 14..22, 24..37, 39..47, 49..72];
         let cut = |start: usize, end: usize| line[start.min(line.len())..end.min(line.len())].trim_ascii();
-        let gaps_are_blank = SPANS.windows(2).all(|spans| cut(spans[0].1, spans[1].0).is_empty());
+        let gaps_are_blank = SPANS.windows(2).all(|spans| cut(spans[0].end, spans[1].start).is_empty());
         // A long number that runs into the card's number would lose its end.
         let margins = [cut(0, 1), cut(71, 72), cut(80, usize::MAX)];
         if !gaps_are_blank || margins.iter().any(|margin| !margin.is_empty()) {
             return None;
         }
-        let fields = SPANS.map(|(start, end)| cut(start, end));
+        let fields = SPANS.map(|span| cut(span.start, span.end));
         let last = fields.iter().rposition(|field| !field.is_empty())?;
         Some(Self::of(fields[usize::from(fields[0].is_empty())..=last].iter().copied()))
     }

@@ -382,15 +382,18 @@ impl Reader {
         }
         let names = self.column_names.into_names();
         let mut note_variables = |is_meant: fn(&Variable) -> bool, what: &str| {
-            let meant: Vec<_> = names.iter().zip(&self.variables).filter(|pair| is_meant(pair.1)).collect();
+            let meant: Vec<_> = (0..names.len()).filter(|&j| is_meant(&self.variables[j])).collect();
             if !meant.is_empty() {
-                notes.push(format!("{what}: {}", quote_some(meant.iter().map(|pair| pair.0))));
+                notes.push(format!("{what}: {}", quote_some(meant.iter().map(|&j| &names[j]))));
             }
         };
         note_variables(|variable| variable.is_discrete, "relaxed, so not integer or semi-continuous");
         note_variables(Variable::is_binary_by_default, "integer without bounds, so between 0 and 1");
         note_variables(Variable::is_open_below, "a negative upper bound and no lower one, so no bound below");
-        note_variables(|variable| variable.interval().0 > variable.interval().1, "the bounds cross");
+        note_variables(
+            |variable| matches!(variable.interval(), (lower, upper) if lower > upper),
+            "the bounds cross",
+        );
         let mut note = |applies: bool, text: String| notes.extend(applies.then_some(text));
         let (mut row_names, mut row_bounds, mut free) = (Vec::new(), Vec::new(), Vec::new());
         for ((name, row), index) in self.row_names.into_names().into_iter().zip(&self.rows).zip(0..) {
@@ -418,7 +421,7 @@ impl Reader {
         note(
             rhs != 0.0,
             format!(
-                "the objective's constant is {constant}, minus its row's right-hand side; GLPK would add {rhs}"
+                "the objective's constant is {constant}, minus its row's right-hand side; some programs, such as GLPK, mean {rhs}"
             ),
         );
         for (count, what) in [
