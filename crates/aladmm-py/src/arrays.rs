@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use crate::call::Call;
 use crate::callbacks::PythonOperator;
 use crate::input::invalid;
+use crate::linop::Structured;
 
 pub(crate) type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
@@ -120,6 +121,7 @@ impl MatrixArgument<'_> {
 #[derive(FromPyObject)]
 pub(crate) enum OperatorArgument<'py> {
     Matrix(MatrixArgument<'py>),
+    Structured(Structured<'py>),
     Products { shape: (usize, usize), apply: Bound<'py, PyAny>, apply_adjoint: Bound<'py, PyAny> },
 }
 
@@ -131,6 +133,7 @@ impl<'py> OperatorArgument<'py> {
     ) -> PyResult<Arc<dyn Operator + 'k>> {
         Ok(match self {
             Self::Matrix(matrix) => Arc::new(keep(matrix)?),
+            Self::Structured(structured) => structured.operator(call, keep)?,
             Self::Products { shape, apply, apply_adjoint } => {
                 let [apply, apply_adjoint] = [apply, apply_adjoint].map(|code| code.clone().unbind());
                 Arc::new(PythonOperator { shape: *shape, apply, apply_adjoint, call: call.clone() })

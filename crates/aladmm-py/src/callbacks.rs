@@ -59,7 +59,7 @@ impl Operator for PythonOperator {
 /// The parts of an `aladmm.prox.Custom`.
 #[derive(FromPyObject)]
 pub(crate) struct Callbacks {
-    value: Py<PyAny>,
+    value: Option<Py<PyAny>>,
     prox: Py<PyAny>,
     conjugate: Option<Py<PyAny>>,
     separable: bool,
@@ -68,8 +68,9 @@ pub(crate) struct Callbacks {
 
 impl Callbacks {
     pub(crate) fn clone_ref(&self, py: Python<'_>) -> Self {
-        let conjugate = self.conjugate.as_ref().map(|code| code.clone_ref(py));
-        Self { value: self.value.clone_ref(py), prox: self.prox.clone_ref(py), conjugate, ..*self }
+        let [value, conjugate] =
+            [&self.value, &self.conjugate].map(|code| code.as_ref().map(|code| code.clone_ref(py)));
+        Self { value, prox: self.prox.clone_ref(py), conjugate, ..*self }
     }
 }
 
@@ -88,7 +89,11 @@ impl PythonFunction {
 
 impl Function for PythonFunction {
     fn value(&self, v: &[f64]) -> f64 {
-        self.number(&self.callbacks.value, v)
+        self.callbacks.value.as_ref().map_or(0.0, |value| self.number(value, v))
+    }
+
+    fn has_value(&self) -> bool {
+        self.callbacks.value.is_some()
     }
 
     fn prox(&self, v: &[f64], step: Entries<'_>, out: &mut [f64], _: Threads) {

@@ -13,6 +13,9 @@ use crate::call::Call;
 use crate::callbacks::{Callbacks, PythonFunction};
 use crate::input::invalid;
 
+/// A function of at most this many numbers is evaluated sooner than another thread wakes.
+const SMALL_FUNCTION: usize = 50_000;
+
 #[derive(FromPyObject)]
 pub(crate) enum FunctionArgument<'py> {
     Kind(String, Vec<(String, Key<'py>)>),
@@ -83,19 +86,23 @@ impl<'py> FunctionArgument<'py> {
         &self,
         py: Python<'_>,
         length: usize,
-        work: impl FnOnce(&dyn Function) -> PyResult<T> + Send,
+        work: impl FnOnce(&dyn Function, Threads) -> PyResult<T> + Send,
     ) -> PyResult<T> {
         let call: Arc<Call> = Arc::default();
         let spec = self.spec(&call, MatrixArgument::matrix)?;
-        call.run(py, Threads::available(), |_| {
+        let evaluate = |threads| {
             let function = spec.build().map_err(invalid)?;
             if !function.accepts(length) {
                 return Err(invalid(format!(
                     "v has {length} entries, which does not fit the function's size"
                 )));
             }
-            work(&function)
-        })
+            work(&function, threads)
+        };
+        match length.saturating_add(self.extent()) <= SMALL_FUNCTION {
+            true => call.run_here(py, |_, _| evaluate(Threads::ONE)),
+            false => call.run(py, Threads::available(), |_| evaluate(Threads::available())),
+        }
     }
 }
 
@@ -114,7 +121,10 @@ pub(crate) fn check_function(py: Python<'_>, function: FunctionArgument<'_>) -> 
 #[pyfunction]
 pub(crate) fn function_value(py: Python<'_>, function: FunctionArgument<'_>, v: Vector<'_>) -> PyResult<f64> {
     let v = v.as_slice()?;
-    function.evaluate(py, v.len(), |function| Ok(function.value(v)))
+    function.evaluate(py, v.len(), |function, _| match function.has_value() {
+        true => Ok(function.value(v)),
+        false => Err(invalid("this function is known only by its prox")),
+    })
 }
 
 /// `steps` are positive, and as many as the entries of `v`.
@@ -126,13 +136,13 @@ pub(crate) fn function_prox<'py>(
     steps: Vector<'_>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let (v, steps) = (v.as_slice()?, steps.as_slice()?);
-    let nearest = function.evaluate(py, v.len(), |function| {
+    let nearest = function.evaluate(py, v.len(), |function, threads| {
         let (mut tied, mut nearest) = (steps.to_vec(), vec![0.0; v.len()]);
         function.tie_steps(&mut tied);
         if tied != steps {
             return Err(invalid("step must be the same for entries that this function couples"));
         }
-        function.prox(v, Entries::Each(steps), &mut nearest, Threads::available());
+        function.prox(v, Entries::Each(steps), &mut nearest, threads);
         Ok(nearest)
     })?;
     Ok(PyArray1::from_vec(py, nearest))

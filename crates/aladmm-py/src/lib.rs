@@ -6,6 +6,7 @@ mod callbacks;
 mod functions;
 mod input;
 mod lasso;
+mod linop;
 mod signal;
 mod solve;
 
@@ -20,9 +21,11 @@ mod _native {
         answer_request, lasso_cross_validate, lasso_cross_validate_chunks, lasso_path, lasso_path_chunks,
     };
     #[pymodule_export]
+    use crate::linop::{operator_product, operator_shape};
+    #[pymodule_export]
     use crate::signal::{denoise_tv, rpca, trend_filter};
     #[pymodule_export]
-    use crate::solve::{KeptSolver, solve};
+    use crate::solve::{KeptSolver, minimize, solve};
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -4,10 +4,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use aladmm_linop::{Identity, Operator};
 use aladmm_prox::{Function, Spec, Transformed};
-use aladmm_solver::{Certificate, Control, Point, Problem, Progress, Settings, Solution, Solver, Threads};
-use numpy::{IntoPyArray, PyArrayMethods};
+use aladmm_solver::{
+    Certificate, Control, History, Point, Problem, Progress, Settings, Solution, Solver, Sum, Threads,
+};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{IntoPyDict, PyDict};
 
 use crate::arrays::{Keep, MatrixArgument, OperatorArgument, Vector};
 use crate::call::Call;
@@ -103,9 +105,7 @@ impl<'py> ProblemArgument<'py> {
                     "nothing has a size: give A, B, rhs or a parameter as an array, or give f or g a `size`",
                 )
             })?;
-            if Vec::<f64>::new().try_reserve_exact(rows).is_err() {
-                return Err(invalid(format!("a size of {rows} is past the limit of this machine's memory")));
-            }
+            check_memory(rows)?;
             let identity = |factor| Arc::new(Identity::scaled(rows, factor)) as Arc<dyn Operator>;
             let (a, b, rhs) =
                 (a.or_else(identity), b.or_else(identity), rhs.or_else(|value| vec![value; rows]));
@@ -113,7 +113,7 @@ impl<'py> ProblemArgument<'py> {
             let mut solver =
                 Solver::new(problem, session.settings).map_err(|error| session.refuse("", error))?;
             if let Some(start) = &start {
-                solver.warm_start(start).map_err(|error| session.refuse("start: ", error))?;
+                session.start(&mut solver, start.clone())?;
             }
             Ok(solver)
         })
@@ -137,17 +137,20 @@ impl Session {
         work: impl FnOnce(Control<'_>) -> PyResult<T> + Send,
     ) -> PyResult<T> {
         let watched = |control: Control<'_>, see_signals: &(dyn Fn() + Sync)| {
-            work(control.with_observer(&|progress: &Progress| {
-                see_signals();
+            let relay = |progress: &Progress, point: &Point| {
                 let Progress { iteration, error, objective, tau, beta, .. } = *progress;
                 let wants_to_stop = |code: &Py<PyAny>| {
-                    self.call
-                        .attach(|py| code.call1(py, (iteration, error, objective, tau, beta))?.is_truthy(py))
+                    self.call.attach(|py| {
+                        let y = PyArray1::from_slice(py, &point.y);
+                        code.call1(py, (iteration, error, objective, tau, beta, y))?.is_truthy(py)
+                    })
                 };
                 if callback.and_then(wants_to_stop) == Some(true) {
                     self.call.cancel();
                 }
-            }))
+            };
+            let control = if callback.is_some() { control.with_point_observer(&relay) } else { control };
+            work(control.with_observer(&|_| see_signals()))
         };
         if self.is_small {
             return self.call.run_here(py, watched);
@@ -177,6 +180,11 @@ impl Session {
         invalid(message)
     }
 
+    fn start(&self, solver: &mut Solver<'_>, start: Point) -> PyResult<()> {
+        let start = solver.problem().complete(start, self.settings.threads).map_err(invalid)?;
+        solver.warm_start(&start).map_err(|error| self.refuse("start: ", error))
+    }
+
     fn point(&self, parts: [Vector<'_>; 3]) -> Point {
         let [x, y, multiplier] = parts.map(|part| part.as_array().to_vec());
         if self.is_program { Point { x: y, y: x, multiplier } } else { Point { x, y, multiplier } }
@@ -193,6 +201,57 @@ pub(crate) fn solve<'py>(
     let session = problem.session(settings)?;
     let set_up = problem.set_up(&session, start, MatrixArgument::matrix)?;
     describe(py, session.run(py, None, |control| Ok(set_up()?.solve_with(control)))?, session.is_program)
+}
+
+/// A sum of terms. An operator that is a number takes its size from the others, a function or the start.
+#[pyfunction]
+pub(crate) fn minimize<'py>(
+    py: Python<'py>,
+    terms: Vec<(FunctionArgument<'_>, OrNumber<OperatorArgument<'_>>)>,
+    g: FunctionArgument<'_>,
+    start: Option<[Vector<'_>; 3]>,
+    settings: &str,
+    callback: Option<Py<PyAny>>,
+    wants_history: bool,
+) -> PyResult<Bound<'py, PyDict>> {
+    let settings = crate::input::settings(settings)?;
+    let session = Session { call: Arc::default(), settings, is_small: false, is_program: false };
+    let (call, mut specs, mut operators) = (&session.call, Vec::new(), Vec::new());
+    for (h, k) in &terms {
+        specs.push(h.spec(call, MatrixArgument::matrix)?);
+        operators.push(k.try_map(|k| k.operator(call, MatrixArgument::matrix))?);
+    }
+    let (g, start) = (g.spec(call, MatrixArgument::matrix)?, start.map(|parts| session.point(parts)));
+    let mut history = History::default();
+    let solution = session.run(py, callback.as_ref(), |control| {
+        let functions =
+            specs.into_iter().zip(1..).map(|(h, number)| session.build(&format!("term {number}"), h));
+        let (functions, g) = (functions.collect::<PyResult<Vec<_>>>()?, session.build("g", g)?);
+        let size = (operators.iter().find_map(|k| Some(k.array()?.cols())))
+            .or_else(|| functions.iter().chain([&g]).find_map(|h| h.size()))
+            .or(start.as_ref().map(|start| start.y.len()))
+            .ok_or_else(|| invalid("nothing has a size: give an operator or a parameter as an array"))?;
+        check_memory(size)?;
+        let identity = |factor| Arc::new(Identity::scaled(size, factor)) as _;
+        let terms = functions.into_iter().zip(operators);
+        let sum = terms.fold(Sum::new().plus(g), |sum, (h, k)| sum.term(h, k.or_else(identity)));
+        let sum = start.into_iter().fold(sum, Sum::start);
+        sum.minimize_with(settings, control, wants_history.then_some(&mut history)).map_err(invalid)
+    })?;
+    let fields = describe(py, solution, false)?;
+    if wants_history {
+        let History { objective, primal_residual, dual_residual, tau, beta, .. } = history;
+        let names = ["objective", "primal_residual", "dual_residual", "tau", "beta"];
+        let arrays =
+            [objective, primal_residual, dual_residual, tau, beta].map(|numbers| numbers.into_pyarray(py));
+        fields.set_item("history", names.into_iter().zip(arrays).into_py_dict(py)?)?;
+    }
+    Ok(fields)
+}
+
+fn check_memory(size: usize) -> PyResult<()> {
+    let refusal = |_| invalid(format!("a size of {size} is past the limit of this machine's memory"));
+    Vec::<f64>::new().try_reserve_exact(size).map_err(refusal)
 }
 
 /// A solver with its own copy of the problem, which keeps its set-up between solves.
@@ -220,9 +279,20 @@ impl KeptSolver {
         Ok(Self { g: solver.problem().g().clone(), solver: solver.into(), session })
     }
 
-    fn solve<'py>(&mut self, py: Python<'py>, callback: Option<Py<PyAny>>) -> PyResult<Bound<'py, PyDict>> {
-        let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
-        let solution = self.session.run(py, callback.as_ref(), |control| Ok(solver.solve_with(control)))?;
+    #[pyo3(signature = (callback, start = None))]
+    fn solve<'py>(
+        &mut self,
+        py: Python<'py>,
+        callback: Option<Py<PyAny>>,
+        start: Option<[Vector<'_>; 3]>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (session, solver) =
+            (&self.session, self.solver.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let start = start.map(|parts| session.point(parts));
+        let solution = session.run(py, callback.as_ref(), |control| {
+            start.map_or(Ok(()), |start| session.start(solver, start))?;
+            Ok(solver.solve_with(control))
+        })?;
         describe(py, solution, self.session.is_program)
     }
 

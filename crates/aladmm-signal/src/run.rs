@@ -1,7 +1,9 @@
 //! The course of a fit, whichever method takes its steps: limits, progress, the decision to stop, and the summary.
 
 use aladmm_linop::Entries;
-use aladmm_solver::{Assessment, Control, Limits, Method, Progress, Settings, Solver, Status, Step};
+use aladmm_solver::{
+    Assessment, Control, Limits, Method, Progress, Settings, Solver, StallMonitor, Status, Step,
+};
 use serde::Serialize;
 
 use crate::Error;
@@ -11,8 +13,6 @@ const ROUNDING_ERROR: f64 = 1e-9;
 const PATIENCE_AT_ROUNDING: usize = 200;
 /// The paper's methods keep their penalty, so their error can stand still for long and then fall again.
 const PATIENCE_OF_NAMED_METHODS: usize = 100_000;
-/// Progress is a fall of the error to this share of what it was.
-const PROGRESS: f64 = 0.9;
 
 /// How a fit ended. Unless it is solved, the result is the best point so far.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -45,8 +45,8 @@ pub(crate) struct Run<'a> {
     patience: usize,
     /// The most that rounding can add to the objective, if the model knows that.
     pub(crate) rounding: f64,
-    /// The error at the last progress, and its step.
-    milestone: (f64, usize),
+    stalls: StallMonitor,
+    stalls_at_rounding: StallMonitor,
     /// Why the step that was last counted must be the last.
     ending: Option<Status>,
     pub(crate) limits: Limits<'a>,
@@ -57,13 +57,13 @@ impl<'a> Run<'a> {
     pub(crate) fn start(settings: Settings, control: Control<'a>, patience: usize) -> Result<Self, Error> {
         settings.validate()?;
         let patience = if settings.method == Method::Auto { patience } else { PATIENCE_OF_NAMED_METHODS };
-        let (progress, milestone) = (Progress::default(), (f64::INFINITY, 0));
         Ok(Self {
             settings,
             rounding: 0.0,
-            progress,
+            progress: Progress::default(),
             patience,
-            milestone,
+            stalls: StallMonitor::new(patience),
+            stalls_at_rounding: StallMonitor::new(PATIENCE_AT_ROUNDING),
             ending: None,
             limits: Limits::start(&settings, control),
         })
@@ -71,12 +71,13 @@ impl<'a> Run<'a> {
 
     /// Counts anew, for the next channel.
     pub(crate) fn restart(&mut self) {
-        (self.progress, self.milestone) = (Progress::default(), (f64::INFINITY, 0));
+        self.progress = Progress::default();
+        self.hand_over();
     }
 
     /// Gives another method its own time to make progress.
     pub(crate) fn hand_over(&mut self) {
-        self.milestone.0 = f64::INFINITY;
+        [self.stalls, self.stalls_at_rounding] = [self.patience, PATIENCE_AT_ROUNDING].map(StallMonitor::new);
     }
 
     pub(crate) fn iterations(&self) -> usize {
@@ -109,16 +110,15 @@ impl<'a> Run<'a> {
         let (Assessment { objective, error, .. }, iteration) = (assessment, self.iterations());
         tracing::debug!(iteration, objective, error, beta = self.progress.beta, tau = self.progress.tau);
         (self.progress.objective, self.progress.error) = (Some(objective), Some(error));
-        if error < PROGRESS * self.milestone.0 {
-            self.milestone = (error, iteration);
-        }
-        let (least, since) = self.milestone;
+        self.stalls.note(iteration, error);
+        self.stalls_at_rounding.note(iteration, error);
+        let least = self.stalls.error();
         let is_rounding = least < ROUNDING_ERROR || least * objective < self.rounding;
-        let patience = if is_rounding { PATIENCE_AT_ROUNDING } else { self.patience };
+        let stalls = if is_rounding { self.stalls_at_rounding } else { self.stalls };
         match error {
             _ if self.accepts(error) => Some(Status::Solved),
             _ if error.is_nan() => Some(Status::Diverged),
-            _ => self.ending.or((iteration - since >= patience.max(since)).then_some(Status::Stalled)),
+            _ => self.ending.or(stalls.has_stalled_for_good(iteration).then_some(Status::Stalled)),
         }
     }
 

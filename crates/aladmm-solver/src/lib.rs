@@ -64,6 +64,7 @@ mod solver;
 mod stages;
 mod stall;
 mod step;
+mod sum;
 mod system;
 mod termination;
 
@@ -80,6 +81,7 @@ pub use solution::{Solution, Status};
 pub use solver::Solver;
 pub use stall::StallMonitor;
 pub use step::{Iterate, Step};
+pub use sum::{History, Sum};
 
 // The lower crates whose types appear here, so that this one is the only dependency needed.
 pub use {aladmm_linop as linop, aladmm_prox as prox, aladmm_vi as vi};

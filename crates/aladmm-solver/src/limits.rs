@@ -30,7 +30,7 @@ type PointObserver<'a> = &'a (dyn Fn(&Progress, &Point) + Sync);
 pub struct Control<'a> {
     cancel: Option<&'a AtomicBool>,
     observer: Option<&'a (dyn Fn(&Progress) + Sync)>,
-    point_observer: Option<PointObserver<'a>>,
+    pub(crate) point_observer: Option<PointObserver<'a>>,
 }
 
 impl<'a> Control<'a> {

@@ -176,13 +176,16 @@ impl<'a> Solver<'a> {
     ) -> Solution {
         let _span = tracing::info_span!("solve", method = %self.settings.method).entered();
         self.limit_memory();
-        let solution = match criterion {
+        let mut solution = match criterion {
             Some(criterion) => {
                 self.drop_transforms();
                 self.session.solve_until(OwnStop::Custom(criterion), limits, earlier_steps)
             }
             None => self.solve_and_revise(limits, earlier_steps),
         };
+        if !(self.problem().f().has_value() && self.problem().g().has_value()) {
+            (solution.objective, solution.gap) = (f64::NAN, None);
+        }
         let Solution { status, iterations, objective, error, .. } = solution;
         tracing::info!(%status, iterations, objective, error, "finished");
         Solution { solve_seconds: limits.seconds(), ..solution }

@@ -26,6 +26,7 @@ mod matrices;
 mod paper_stop;
 mod problem;
 mod scaling;
+mod sum;
 mod terms;
 
 pub use certificate::Certificate;
@@ -36,6 +37,7 @@ pub use matrices::{StepMatrices, StepMatrix};
 pub use paper_stop::PaperStop;
 pub use problem::{Point, Problem};
 pub use scaling::Scaling;
+pub use sum::Term;
 
 // The lower crates whose types appear here, so that this one is the only dependency needed.
 pub use {aladmm_linop as linop, aladmm_prox as prox};

@@ -188,7 +188,7 @@ fn check_function(name: &str, function: &dyn Function, matrix: &str, columns: us
     }))
 }
 
-fn check_operator(name: &str, operator: &dyn Operator) -> Result<(), Error> {
+pub(crate) fn check_operator(name: &str, operator: &dyn Operator) -> Result<(), Error> {
     let (rows, cols) = (operator.rows(), operator.cols());
     if rows == 0 || cols == 0 {
         return Err(Error::Shape(format!("{name} is empty: it has {rows} rows and {cols} columns")));

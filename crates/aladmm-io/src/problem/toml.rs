@@ -1,11 +1,13 @@
-//! The TOML file that states min f(x) + g(y) subject to Ax + By = rhs.
+//! The TOML file that states min f(x) + g(y) subject to Ax + By = rhs, or a sum of terms.
+
+mod terms;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use aladmm_linop::{Identity, Matrix, Operator};
-use aladmm_prox::{Parameter, Spec};
+use aladmm_prox::{Function, Parameter, Spec};
 use aladmm_vi::Problem;
 use toml::Value;
 
@@ -104,8 +106,13 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn problem(&mut self, table: &toml::Table) -> Result<Problem<'static>> {
+        if table.contains_key("term") {
+            return self.sum(table);
+        }
         if let Some(key) = table.keys().find(|key| !KEYS.contains(&key.as_str())) {
-            refuse!("unknown key `{key}`; a problem has `A`, `B`, `rhs`, `[f]` and `[g]`");
+            refuse!(
+                "unknown key `{key}`; a problem has `A`, `B`, `rhs`, `[f]` and `[g]`, or `[[term]]` and `[g]`"
+            );
         }
         table.values().for_each(|function| self.find_shapes(function));
         let get = |key: &str| match table.get(key) {
@@ -117,12 +124,8 @@ impl Reader<'_> {
         let [a, b] =
             ["A", "B"].map(|key| self.operand(get(key)?).map_err(|e| e.within(format_args!("`{key}`"))));
         let (a, b) = (a?, b?);
-        let [f, g] = ["f", "g"].map(|key| {
-            let spec = self.spec(get(key)?, 0).map_err(|error| error.within(format_args!("[{key}]")))?;
-            // Building may already fill a vector of the stated size.
-            limits::check_sparse_side(self.claimed, self.values)?;
-            spec.build().map_err(|error| Error::new(format!("[{key}]: {error}")))
-        });
+        let [f, g] =
+            ["f", "g"].map(|key| self.function(get(key)?).map_err(|e| e.within(format_args!("[{key}]"))));
         let (f, g) = (f?, g?);
         let constant = table.get("rhs").map_or(Some(0.0), number);
         let rhs = table.get("rhs").filter(|_| constant.is_none());
@@ -147,6 +150,13 @@ impl Reader<'_> {
         });
         let rhs = rhs.unwrap_or_else(|| vec![constant.unwrap_or_default(); size]);
         Problem::new(f, g, a, b, rhs).map_err(Error::of)
+    }
+
+    fn function(&mut self, function: &Value) -> Result<Arc<dyn Function>> {
+        let spec = self.spec(function, 0)?;
+        // Building may already fill a vector of the stated size.
+        limits::check_sparse_side(self.claimed, self.values)?;
+        spec.build().map_err(Error::of)
     }
 
     fn find_shapes(&mut self, function: &Value) {

@@ -90,3 +90,48 @@ fn nesting_and_claimed_sizes_meet_a_limit() {
         assert_refused(with_f(f), &["limit"]);
     }
 }
+
+const TERMS: &str = r#"
+[[term]]
+kind = "l1"
+center = [1, 2]
+K = { kind = "product", left = { kind = "mask", mask = [[1, 0], [0, 1]] }, right = { kind = "convolution", kernel = [[2]], shape = [2, 2] } }
+
+[[term]]
+kind = "l21"
+K = { kind = "gradient", shape = [2, 2] }
+
+[[term]]
+kind = "squared_l2"
+K = 3
+
+[[term]]
+kind = "modulus"
+of.kind = "l1"
+K = { kind = "adjoint", of = { kind = "fourier", shape = [2] } }
+
+[g]
+kind = "box"
+lower = 0
+"#;
+
+#[test]
+fn terms_are_stacked() {
+    let (problem, mut image) = (open(TERMS).unwrap().problem, [0.0; 18]);
+    problem.b().apply(&[0.0, 3.0, 4.0, 4.0], &mut image, aladmm_linop::Threads::ONE);
+    assert_eq!(image[..14], [0.0, 8.0, 4.0, 1.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 9.0, 12.0, 12.0]);
+    let expected = 7.0 + 6.0 + 184.5 + 36.5f64.sqrt() + 4.5f64.sqrt();
+    assert!((problem.f().value(&image) - expected).abs() < 1e-12);
+    for (right, wrong, words) in [
+        ("center = [1, 2]", "center = [1, 2, 3]", &["term 1", "3", "2"][..]),
+        ("\"gradient\", shape = [2, 2]", "\"gradient\", shape = [2, 3]", &["term 2", "6", "4"]),
+        ("\"gradient\", shape = [2, 2]", "\"gradient\", shape = [99999, 99999]", &["term 2", "limit"]),
+        ("gradient", "gradeint", &["term 2", "`K`", "gradeint"]),
+        ("kernel", "kernle", &["term 1", "`right`", "kernle"]),
+        ("[0, 1]]", "[0, 2]]", &["`mask`", "entry 4"]),
+        ("K = 3", "K = inf", &["term 3", "finite"]),
+        ("[g]", "[f]", &["`f`"]),
+    ] {
+        assert_refused(open(TERMS.replace(right, wrong)), words);
+    }
+}

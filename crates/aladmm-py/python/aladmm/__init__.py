@@ -3,8 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from . import prox
+from . import linop, prox
 from ._conic import ConicSolution, solve_conic
+from ._minimize import minimize
 from ._native import VERSION as __version__
 from ._qp import QpSolver, solve_qp
 from ._signal import Decomposition, Denoised, Trend, denoise_tv, rpca, trend_filter
@@ -38,6 +39,8 @@ __all__ = [
     "enet_path",
     "glm_path",
     "lasso_path",
+    "linop",
+    "minimize",
     "prox",
     "rpca",
     "solve",

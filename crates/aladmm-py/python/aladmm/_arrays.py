@@ -5,12 +5,14 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+
+from ._dask_matrix import DaskMatrix
 
 Array: TypeAlias = NDArray[np.float64]
 #: Anything that NumPy can read as two-dimensional, or a SciPy sparse matrix, which has no types.
@@ -41,6 +43,22 @@ class Products:
     shape: tuple[int, int]
     apply: Callable[[Array], Array]
     apply_adjoint: Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Structured:
+    """An operator that runs in Rust."""
+
+    kind: str
+    shape: tuple[int, ...] = ()
+    sizes: tuple[int, ...] = ()
+    numbers: Array = field(default_factory=lambda: np.empty(0))
+    mask: NDArray[np.bool_] | None = None
+    parts: tuple["Form", ...] = ()
+
+
+#: An operator as the native module takes it.
+Form: TypeAlias = Array | Sparse | Products | Structured
 
 
 def is_dask(value: object) -> bool:
@@ -134,9 +152,13 @@ def checked(name: str, callback: Callable[..., Any], length: int | None = None) 
     return call
 
 
-def operator(name: str, value: Any) -> float | Array | Sparse | Products:
+def operator(name: str, value: Any) -> float | Form:
     if type(value) in _BY_ROWS:
         return matrix(name, value)
+    if hasattr(value, "_real_form"):
+        return cast(Form, value._real_form(name))
+    if is_dask(value):
+        value = DaskMatrix(name, value)
     if hasattr(value, "matvec") and hasattr(value, "rmatvec"):
         rows, cols = map(int, value.shape)
         adjoint = checked(f"{name}.rmatvec", value.rmatvec, cols)

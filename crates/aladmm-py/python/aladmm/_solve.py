@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native, prox
@@ -75,7 +76,7 @@ class Summary:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Summary):
-    """The result of `solve` and `solve_qp`."""
+    """The result of `minimize`, `solve` and `solve_qp`."""
 
     x: Array
     y: Array
@@ -85,6 +86,8 @@ class Solution(Summary):
     certificate: dict[str, Array] | None
     #: Columns of B (of A in `solve_qp`) whose near dependence stopped the solve. Centre or drop one of them.
     dependent_columns: tuple[int, ...] = ()
+    #: With `history=True`: each step's "objective", "primal_residual", "dual_residual", "tau" and "beta".
+    history: dict[str, Array] | None = None
 
 
 def solve(
@@ -94,16 +97,16 @@ def solve(
     B: MatrixLike,
     rhs: ArrayLike = 0.0,
     *,
-    start: Solution | None = None,
+    start: Solution | ArrayLike | None = None,
     **settings: Unpack[Settings],
 ) -> Solution:
     """Minimise f(x) + g(y) subject to Ax + By = rhs.
 
     A and B are each an array, a SciPy sparse matrix, a `LinearOperator`, or a number for that multiple of the
-    identity. A number as `rhs` is a constant vector. `start` is an earlier solution to start from.
+    identity. A number as `rhs` is a constant vector. `start` is an earlier solution, or an array for y.
     """
     problem = _general(f, g, A, B, rhs)
-    return _solution(_native.solve(problem, _point(start), _json(settings)))
+    return _solution(_native.solve(problem, _start(start), _json(settings)))
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,8 @@ class Progress:
     #: The τ of a linearized step.
     tau: float | None
     beta: float | None
+    #: The step's y, read-only.
+    y: Array = field(default_factory=lambda: np.empty(0), compare=False)
 
 
 class Solver:
@@ -132,9 +137,11 @@ class Solver:
         A: MatrixLike,
         B: MatrixLike,
         rhs: ArrayLike = 0.0,
+        *,
+        start: Solution | ArrayLike | None = None,
         **settings: Unpack[Settings],
     ) -> None:
-        self._solver = _native.Solver(_general(f, g, A, B, rhs), None, _json(settings))
+        self._solver = _native.Solver(_general(f, g, A, B, rhs), _start(start), _json(settings))
 
     def update(
         self, *, f: prox.Function | None = None, g: prox.Function | None = None, rhs: ArrayLike | None = None
@@ -147,10 +154,37 @@ class Solver:
             None if rhs is None else _arrays.number_or_vector("rhs", rhs),
         )
 
-    def solve(self, callback: Callable[[Progress], object] | None = None) -> Solution:
+    def solve(
+        self,
+        callback: Callable[[Progress], object] | None = None,
+        *,
+        start: Solution | ArrayLike | None = None,
+    ) -> Solution:
         """Solve. `callback` sees each step, and ends the solve as "interrupted" by returning true."""
-        relay = None if callback is None else lambda *fields: callback(Progress(*fields))
-        return _solution(self._solver.solve(relay))
+        return _solution(self._solver.solve(_relay(callback), _start(start)))
+
+
+def _relay(
+    callback: Callable[[Progress], object] | None, convert: Callable[[Array], Any] | None = None
+) -> Callable[..., object] | None:
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise ValueError(f"callback must be callable, not {callback!r}")
+
+    def relay(iteration: int, error: float, objective: float, tau: float, beta: float, y: Array) -> object:
+        y = y if convert is None else convert(y)
+        y.flags.writeable = False
+        return callback(Progress(iteration, error, objective, tau, beta, y))
+
+    return relay
+
+
+def _start(start: object) -> list[Array] | None:
+    """Return x, y and the multiplier. An array is y alone, flattened in C order."""
+    if start is None or isinstance(start, Solution):
+        return _point(start)
+    return [np.empty(0), _arrays.floats("start", start).ravel(), np.empty(0)]
 
 
 def _json(settings: Mapping[str, Any]) -> str:

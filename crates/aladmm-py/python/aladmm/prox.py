@@ -1,4 +1,4 @@
-"""Convex functions for `aladmm.solve`, each with its value and its proximal operator.
+"""Convex functions for `aladmm.minimize` and `aladmm.solve`, each with its value and its proximal operator.
 
 In the formulas, d = v − `center` and w = `weight`. A parameter inside a sum may be one number or one for each
 entry. `lower` and `upper` confine v to a box, and `size` fixes the length of v where no parameter does.
@@ -7,17 +7,18 @@ entry. `lower` and `upper` confine v to a box, and `size` fixes the length of v 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native
+from . import _arrays, _complex, _native
 from ._arrays import Array, MatrixLike
 
 __all__ = [
     "L1",
     "L2",
+    "L21",
     "AffineSet",
     "Blocks",
     "Bounds",
@@ -27,17 +28,21 @@ __all__ = [
     "DualExponentialCone",
     "DualPowerCone",
     "ElasticNet",
+    "Entropy",
     "ExponentialCone",
     "Function",
     "GroupL2",
     "HalfSpace",
     "Hinge",
     "Huber",
+    "KullbackLeibler",
     "L1Ball",
     "L2Ball",
     "LInf",
     "Linear",
     "Logistic",
+    "Modulus",
+    "NegLog",
     "NegLogDet",
     "Nuclear",
     "Poisson",
@@ -65,18 +70,32 @@ class Function:
     size: int | None = None
 
     def __post_init__(self) -> None:
-        _native.check_function(self._describe())
+        is_complex = np.iscomplexobj(getattr(self, "center", 0))
+        _native.check_function(_describe_complex("the function", self) if is_complex else self._describe())
 
     def value(self, v: ArrayLike) -> float:
         """Return h(v), which is infinite outside the domain."""
+        if self._is_complex_at(v):
+            return _native.function_value(
+                _describe_complex("the function", self), _finite("v", _complex.split("v", v))
+            )
         return _native.function_value(self._describe(), _finite("v", v))
 
     def prox(self, v: ArrayLike, step: ArrayLike = 1.0) -> Array:
         """Return the u that minimises h(u) + Σ (uᵢ − vᵢ)² / (2 stepᵢ)."""
-        point, steps = _finite("v", v), _finite("step", np.atleast_1d(step))
-        if len(steps) not in (1, len(point)) or not (steps > 0).all():
+        steps = _finite("step", np.atleast_1d(step))
+        if len(steps) not in (1, np.size(v)) or not (steps > 0).all():
             raise ValueError("step must be one positive number, or one for each entry of v")
-        return _native.function_prox(self._describe(), point, np.broadcast_to(steps, point.shape).copy())
+        if not self._is_complex_at(v):
+            return _native.function_prox(self._describe(), _finite("v", v), np.resize(steps, np.size(v)))
+        parts = _finite("v", _complex.split("v", v))
+        nearest = _native.function_prox(
+            _describe_complex("the function", self), parts, np.resize(steps, len(parts))
+        )
+        return cast(Array, _complex.join(nearest))
+
+    def _is_complex_at(self, v: ArrayLike) -> bool:
+        return np.iscomplexobj(v) or np.iscomplexobj(getattr(self, "center", 0))
 
     def _describe(self) -> object:
         given = ((key.name, getattr(self, key.name)) for key in fields(self))
@@ -99,6 +118,44 @@ def _describe(name: str, function: object) -> object:
             f"{name} must be a function of aladmm.prox, such as L1() or Custom(…), not {function!r}"
         )
     return function._describe()
+
+
+def _describe_complex(name: str, function: Any) -> object:
+    """Describe a function of complex numbers as one of their real and then imaginary parts."""
+    if not isinstance(function, Function):
+        return _describe(name, function)
+    is_bounded = any(getattr(function, key, None) is not None for key in ("lower", "upper"))
+    if is_bounded or not isinstance(
+        function, (Zero, L1, SquaredL2, L2, LInf, L21, GroupL2, SortedL1, L2Ball, L1Ball)
+    ):
+        raise ValueError(
+            f"{name} is {type(function).__name__}{' with bounds' * is_bounded}, which takes no complex "
+            "numbers; L1, SquaredL2, L2, LInf, L21, GroupL2, SortedL1, L2Ball and L1Ball do"
+        )
+    given = {key.name: getattr(function, key.name) for key in fields(function)}
+    center = given.pop("center", None)
+    keys = {key: function._key(key, value) for key, value in given.items() if value is not None}
+    if np.ndim(center) == 0 and np.imag(center or 0) == np.real(center or 0):
+        shift: Any = float(np.real(center or 0))
+    elif np.ndim(center) or function.size:
+        shift = _complex.split("center", center if np.ndim(center) else np.full(function.size or 0, center))
+    else:
+        raise ValueError(f"{name} needs a `size`, or an array as its `center`, to take complex numbers")
+    doubled = {"size": 2.0 * function.size} if function.size else {}
+    if isinstance(function, Zero | SquaredL2):
+        # A squared modulus is a sum of two squares, and the solver gains from seeing a quadratic.
+        keys = {
+            key: np.tile(cast(Array, value), 2) if np.ndim(cast(Array, value)) else value
+            for key, value in keys.items()
+        }
+        return function.kind, [
+            *(keys | doubled).items(),
+            *[("center", shift)] * isinstance(function, SquaredL2),
+        ]
+    if isinstance(function, L21):
+        return function.kind, list((keys | {"parts": 2.0 * function.parts} | doubled).items())
+    modulus = "modulus", [("of", [(function.kind, list(keys.items()))])]
+    return modulus if center is None else ("transformed", [("of", [modulus]), ("shift", shift)])
 
 
 def _finite(name: str, value: ArrayLike) -> Array:
@@ -210,6 +267,40 @@ class Poisson(_Loss):
 
     kind = "poisson"
     counts: ArrayLike
+
+
+@dataclass(eq=False)
+class KullbackLeibler(_Loss):
+    """Σ wᵢ (mᵢ − cᵢ + cᵢ log(cᵢ / mᵢ)), with `counts` c and rates m = v + `background` ≥ 0."""
+
+    kind = "kullback_leibler"
+    counts: ArrayLike
+    background: ArrayLike = 0.0
+
+
+@dataclass(eq=False)
+class Entropy(_Bounded):
+    """Σ wᵢ vᵢ log vᵢ, for v ≥ 0."""
+
+    kind = "entropy"
+    weight: ArrayLike = 1.0
+
+
+@dataclass(eq=False)
+class NegLog(_Bounded):
+    """−Σ wᵢ log vᵢ, for v > 0."""
+
+    kind = "neg_log"
+    weight: ArrayLike = 1.0
+
+
+@dataclass(eq=False)
+class L21(Function):
+    """Σ wᵢ ‖(v₁ᵢ, …, vₖᵢ)‖ over k = `parts` consecutive blocks. Of a gradient, total variation."""
+
+    kind = "l21"
+    weight: ArrayLike = 1.0
+    parts: int = 2
 
 
 @dataclass(eq=False)
@@ -414,25 +505,36 @@ class Conjugate(Function):
     of: Function
 
 
+@dataclass(eq=False)
+class Modulus(Function):
+    """h of the lengths ‖(v₁ᵢ, …, vₖᵢ)‖ over k = `parts` consecutive blocks. h is `of`, and ignores signs."""
+
+    kind = "modulus"
+    of: Function
+    parts: int = 2
+
+
 class Custom(Function):
     """Your own convex function h. An exception that it raises comes out of `solve` as itself.
 
     `value(v)` returns h(v), and `prox(v, step)` the u that minimises h(u) + ‖u − v‖² / (2 step). Declare a
     sum over entries `separable`: `step` may then be a vector, which helps on badly scaled problems.
-    `conjugate(u)` is needed only for `Conjugate`.
+    Without `value`, a solve's objective is NaN. `conjugate(u)` lets it prove a gap, and `Conjugate` needs it.
     """
 
     def __init__(
         self,
-        value: Callable[[Array], float],
-        prox: Callable[[Array, Any], ArrayLike],
+        value: Callable[[Array], float] | None = None,
+        prox: Callable[[Array, Any], ArrayLike] | None = None,
         *,
         conjugate: Callable[[Array], float] | None = None,
         separable: bool = False,
         size: int | None = None,
     ) -> None:
-        if not (callable(value) and callable(prox) and (conjugate is None or callable(conjugate))):
-            raise ValueError("value, prox and conjugate must be callable")
+        if not callable(prox) or not all(code is None or callable(code) for code in (value, conjugate)):
+            raise ValueError(
+                "value, prox and conjugate must be callable; for a prox alone, write Custom(prox=…)"
+            )
         if size is not None and not (isinstance(size, int | np.integer) and size >= 0):
             raise ValueError(f"size must be a whole number, not {size!r}")
         self.size = size
