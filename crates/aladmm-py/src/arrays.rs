@@ -107,6 +107,13 @@ impl MatrixArgument<'_> {
         }
     }
 
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Dense(array) => (array.shape()[0], array.shape()[1]),
+            Self::Sparse { shape, .. } => *shape,
+        }
+    }
+
     /// The stored entries, the rows and the columns together.
     pub(crate) fn extent(&self) -> usize {
         match self {
@@ -126,6 +133,11 @@ pub(crate) enum OperatorArgument<'py> {
 }
 
 impl<'py> OperatorArgument<'py> {
+    /// [`MatrixArgument::extent`], which for anything but a matrix may be any.
+    pub(crate) fn extent(&self) -> usize {
+        if let Self::Matrix(matrix) = self { matrix.extent() } else { usize::MAX }
+    }
+
     pub(crate) fn operator<'a, 'k>(
         &'a self,
         call: &Arc<Call>,
@@ -139,5 +151,60 @@ impl<'py> OperatorArgument<'py> {
                 Arc::new(PythonOperator { shape: *shape, apply, apply_adjoint, call: call.clone() })
             }
         })
+    }
+}
+
+/// An array, or a number that stands for one of whatever size is needed.
+pub(crate) enum OrNumber<T> {
+    Array(T),
+    Number(f64),
+}
+
+impl<'a, 'py, T: FromPyObject<'a, 'py>> FromPyObject<'a, 'py> for OrNumber<T> {
+    type Error = PyErr;
+
+    // The derived form tries each case in turn, and each failure builds an exception.
+    fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
+        match object.cast::<pyo3::types::PyFloat>() {
+            Ok(number) => Ok(Self::Number(number.value())),
+            Err(_) => object.extract().map(Self::Array).map_err(Into::into),
+        }
+    }
+}
+
+impl<T> OrNumber<T> {
+    pub(crate) fn try_map<'a, U>(
+        &'a self,
+        convert: impl FnOnce(&'a T) -> PyResult<U>,
+    ) -> PyResult<OrNumber<U>> {
+        Ok(match self {
+            Self::Array(array) => OrNumber::Array(convert(array)?),
+            Self::Number(number) => OrNumber::Number(*number),
+        })
+    }
+
+    pub(crate) fn array(&self) -> Option<&T> {
+        if let Self::Array(array) = self { Some(array) } else { None }
+    }
+
+    pub(crate) fn or_else(self, from_number: impl FnOnce(f64) -> T) -> T {
+        match self {
+            Self::Array(array) => array,
+            Self::Number(number) => from_number(number),
+        }
+    }
+}
+
+impl OrNumber<Vector<'_>> {
+    pub(crate) fn len(&self) -> Option<usize> {
+        self.array().map(|array| array.len())
+    }
+
+    /// The array, or the number `length` times.
+    pub(crate) fn to_vec(&self, length: usize) -> Vec<f64> {
+        match self {
+            Self::Array(array) => array.as_array().to_vec(),
+            Self::Number(number) => vec![*number; length],
+        }
     }
 }

@@ -7,6 +7,8 @@ mod functions;
 mod input;
 mod lasso;
 mod linop;
+mod program;
+mod session;
 mod signal;
 mod solve;
 
@@ -22,6 +24,8 @@ mod _native {
     };
     #[pymodule_export]
     use crate::linop::{operator_product, operator_shape};
+    #[pymodule_export]
+    use crate::program::{KeptConic, KeptQp, solve_conic, solve_qp};
     #[pymodule_export]
     use crate::signal::{denoise_tv, rpca, trend_filter};
     #[pymodule_export]

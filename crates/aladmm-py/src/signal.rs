@@ -8,7 +8,7 @@ use pyo3::types::PyDict;
 use crate::arrays::{Vector, dense};
 use crate::call::Call;
 use crate::input::invalid;
-use crate::solve::outcome;
+use crate::session::outcome;
 
 fn describe<'py>(py: Python<'py>, summary: &Summary) -> PyResult<Bound<'py, PyDict>> {
     Ok(outcome!(py, summary))

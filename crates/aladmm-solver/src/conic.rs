@@ -1,8 +1,10 @@
 //! Conic programs: minimise xᵀPx / 2 + q·x subject to Ax + s = b, with s in a product of cones.
 
+use std::sync::Arc;
+
 use aladmm_linop::vector::dot;
-use aladmm_linop::{Identity, Operator};
-use aladmm_prox::{ConeProduct, Function};
+use aladmm_linop::{Identity, Operator, Sparse};
+use aladmm_prox::{Bounds, ConeProduct, Function};
 use aladmm_vi::{Assessment, Certificate, Point, Problem};
 
 use crate::error::check_vector;
@@ -62,7 +64,11 @@ pub fn solve_conic(
 }
 
 /// A conic program with its set-up. Each solve starts where the last one ended.
-pub struct ConicSolver<'a>(Solver<'a>);
+pub struct ConicSolver<'a> {
+    solver: Solver<'a>,
+    /// The rows of A. The general problem needs a constraint, so without any it has 0 = 0.
+    rows: usize,
+}
 
 fn check_size(name: &str, function: &dyn Function, length: usize, what: &str) -> Result<(), Error> {
     match function.size().filter(|&size| size != length) {
@@ -86,31 +92,50 @@ impl<'a> ConicSolver<'a> {
         check_vector("b", &b, a.rows(), "rows")?;
         check_size("the cone", &cone, a.rows(), "rows")?;
         check_size("the objective", &objective, a.cols(), "columns")?;
+        let (rows, cols) = (a.rows(), a.cols());
         // In the general problem the slack is x and this A is B, so the matrices' names must change places.
-        let problem = Problem::new(objective, cone, a, Identity::new(b.len()), b)?;
+        let problem = match Sparse::from_triplets(1, cols, &[])
+            .ok()
+            .zip(Bounds::new(0.0, 0.0).ok())
+            .filter(|_| rows == 0)
+        {
+            Some((empty, zero)) => Problem::new(objective, zero, empty, Identity::new(1), vec![0.0])?,
+            None => Problem::new(objective, cone, a, Identity::new(rows), b)?,
+        };
         problem.check_adjoints(settings.threads)?;
-        Ok(Self(Solver::new(problem.swapped(), settings)?))
+        Ok(Self { solver: Solver::new(problem.swapped(), settings)?, rows })
     }
 
     /// Replaces b, and keeps the set-up.
     pub fn set_b(&mut self, b: Vec<f64>) -> Result<(), Error> {
-        check_vector("b", &b, self.0.problem().rhs().len(), "rows")?;
-        self.0.set_rhs(b)
+        check_vector("b", &b, self.rows, "rows")?;
+        self.solver.set_rhs(padded(b))
+    }
+
+    /// Replaces both the objective and b, for the cost of one change. After an error nothing has changed.
+    pub fn update(&mut self, objective: impl Function + 'a, b: Vec<f64>) -> Result<(), Error> {
+        check_vector("b", &b, self.rows, "rows")?;
+        check_size("the objective", &objective, self.solver.problem().b().cols(), "columns")?;
+        self.solver.update(None, Some(Arc::new(objective)), Some(padded(b)))
     }
 
     /// Replaces the objective, and keeps the set-up if P stays the same.
     pub fn set_objective(&mut self, objective: impl Function + 'a) -> Result<(), Error> {
-        check_size("the objective", &objective, self.0.problem().b().cols(), "columns")?;
-        self.0.set_g(objective)
+        check_size("the objective", &objective, self.solver.problem().b().cols(), "columns")?;
+        self.solver.set_g(objective)
     }
 
     /// Makes the next solve start from this point.
     pub fn warm_start(&mut self, x: &[f64], slack: &[f64], dual: &[f64]) -> Result<(), Error> {
-        let a = self.0.problem().b();
+        let a = self.solver.problem().b();
         check_vector("x", x, a.cols(), "columns")?;
-        check_vector("slack", slack, a.rows(), "rows")?;
-        check_vector("dual", dual, a.rows(), "rows")?;
-        self.0.warm_start(&Point { x: slack.to_vec(), y: x.to_vec(), multiplier: scaled(dual, -1.0) })
+        check_vector("slack", slack, self.rows, "rows")?;
+        check_vector("dual", dual, self.rows, "rows")?;
+        self.solver.warm_start(&Point {
+            x: padded(slack.to_vec()),
+            y: x.to_vec(),
+            multiplier: padded(scaled(dual, -1.0)),
+        })
     }
 
     /// Solves the program as it now stands.
@@ -120,9 +145,9 @@ impl<'a> ConicSolver<'a> {
 
     /// [`ConicSolver::solve`] with a cancel flag or an observer.
     pub fn solve_with(&mut self, control: Control<'_>) -> ConicSolution {
-        let solution = self.0.solve_with(control);
+        let solution = self.solver.solve_with(control);
         let (problem, mut assessment) =
-            (self.0.problem(), Assessment::from_gap(solution.objective, solution.error));
+            (self.solver.problem(), Assessment::from_gap(solution.objective, solution.error));
         let Solution { status, iterations, solve_seconds, primal_residual, dual_residual, gap, .. } =
             solution;
         (assessment.primal_residual, assessment.dual_residual, assessment.gap) =
@@ -138,7 +163,8 @@ impl<'a> ConicSolver<'a> {
             }
             _ => Vec::new(),
         });
-        let (x, slack, dual) = (solution.y, solution.x, scaled(&solution.multiplier, -1.0));
+        let (x, mut slack, dual) = (solution.y, solution.x, scaled(&solution.multiplier[..self.rows], -1.0));
+        slack.truncate(self.rows);
         let (dependent_columns, notes) = (solution.dependent_columns, solution.notes);
         ConicSolution {
             status,
@@ -153,6 +179,10 @@ impl<'a> ConicSolver<'a> {
             notes,
         }
     }
+}
+
+fn padded(rows: Vec<f64>) -> Vec<f64> {
+    if rows.is_empty() { vec![0.0] } else { rows }
 }
 
 fn scaled(v: &[f64], factor: f64) -> Vec<f64> {

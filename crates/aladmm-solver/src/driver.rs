@@ -13,6 +13,9 @@ use crate::{Limits, Progress, Solution, Status};
 /// A step that cannot be stopped is not begun if it would end this many seconds after the time limit.
 const GRACE_SECONDS: f64 = 0.5;
 
+/// A point with a larger normwise error than this is plainly no solution.
+const NEARLY_SOLVED: f64 = 1e-3;
+
 /// A solve goes on until something breaks it off with its ending.
 pub(crate) type Flow<T = ()> = ControlFlow<Ending, T>;
 
@@ -86,13 +89,29 @@ impl<'d, 'a> Driver<'d, 'a> {
         self.end_if_solved()
     }
 
-    /// Ends the solve if the best point shows how the program could be transformed better, so that it starts over.
-    pub(crate) fn revise(&mut self) -> Flow {
-        match self.program.as_mut().zip(self.history.best_point()).map(|(program, best)| program.revise(best))
-        {
-            Some(true) => Break(Ending::Status(Status::Stalled)),
-            _ => Continue(()),
+    /// After a method has failed on a program, at the point `last` if that is not its best. The best point may be as good
+    /// as can be had, or the solve may start over with other transforms.
+    pub(crate) fn revise(&mut self, last: Option<Point>) -> Flow {
+        let (Some(program), Some(best)) = (&self.program, self.history.best_point().cloned()) else {
+            return Continue(());
+        };
+        let last = last.unwrap_or_else(|| best.clone());
+        if self.history.least_error() <= NEARLY_SOLVED && program.is_in_scale(&last) {
+            let assessment = self.termination.assess_at_resolution(&best);
+            self.note(assessment);
+            self.end_if_solved()?;
         }
+        match self.program.as_mut().is_some_and(|program| program.revise(&last)) {
+            true => Break(Ending::Status(Status::Stalled)),
+            false => Continue(()),
+        }
+    }
+
+    /// Where `method` stands, in the problem's terms.
+    pub(crate) fn point_of(&self, method: &dyn Method) -> Point {
+        let mut point = Point::default();
+        method.form().recover(self.termination.problem(), &method.point(), &mut point);
+        point
     }
 
     pub(crate) fn report(&self, method: &dyn Method) {
@@ -106,7 +125,7 @@ impl<'d, 'a> Driver<'d, 'a> {
         };
         method.describe(&mut progress);
         self.limits.report_step(progress, |point| {
-            method.form().recover(self.termination.problem(), &method.point(), point);
+            *point = self.point_of(method);
             program.iter().for_each(|program| *point = program.point_as_stated(point));
         });
     }

@@ -17,15 +17,15 @@ pub(crate) fn refusal(prefix: &str, error: &aladmm_prox::Error) -> Error {
     aladmm_vi::Error::Parameter(format!("{prefix}{error}")).into()
 }
 
-/// Checks that a vector of a program has one entry for each of the `length` rows or columns of A.
-pub(crate) fn check_length(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
-    let message = || format!("{name} has {} entries, but A has {length} {what}", v.len());
-    if v.len() == length { Ok(()) } else { Err(aladmm_vi::Error::Shape(message()).into()) }
-}
-
-/// The same, and that its entries are finite.
+/// Checks that a vector of a program has one finite entry for each of the `length` rows or columns of A.
 pub(crate) fn check_vector(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
-    check_length(name, v, length, what)?;
+    if v.len() != length {
+        return Err(aladmm_vi::Error::Shape(format!(
+            "{name} has {} entries, but A has {length} {what}",
+            v.len()
+        ))
+        .into());
+    }
     match v.iter().position(|entry| !entry.is_finite()) {
         Some(i) => Err(aladmm_vi::Error::NotFinite(format!("entry {} of {name}", i + 1)).into()),
         None => Ok(()),

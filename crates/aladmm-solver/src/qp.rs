@@ -6,8 +6,13 @@ use aladmm_linop::{Identity, Matrix, Operator};
 use aladmm_prox::{Bounds, Function, Linear, Quadratic, Transformed};
 use aladmm_vi::{Certificate, Point, Problem};
 
-use crate::error::{check_length, check_vector, refusal};
+use crate::error::{check_vector, refusal};
 use crate::{Control, Error, Settings, Solution, Solver, Status};
+
+fn check_length(name: &str, v: &[f64], length: usize, what: &str) -> Result<(), Error> {
+    let message = || format!("{name} has the shape ({},), but A has {length} {what}", v.len());
+    if v.len() == length { Ok(()) } else { Err(aladmm_vi::Error::Shape(message()).into()) }
+}
 
 /// A linear or quadratic program with its set-up. Each solve starts where the last one ended.
 ///
@@ -75,7 +80,7 @@ impl<'a> Parts<'a> {
     }
 
     fn objective(&self) -> Result<Arc<dyn Function + 'a>, Error> {
-        check_vector("q", &self.q, self.a.cols(), "columns")?;
+        check_length("q", &self.q, self.a.cols(), "columns")?;
         let objective = match self.squares.clone() {
             Some(squares) => {
                 Transformed::new(squares).with_linear(self.q.clone()).map(|own| Arc::new(own) as _)
@@ -118,6 +123,7 @@ impl<'a> QpSolver<'a> {
         upper: Vec<f64>,
         settings: Settings,
     ) -> Result<Self, Error> {
+        check_length("q", &q, a.cols(), "columns")?;
         let squares = p.map(|p| Parts::squares(p, &a)).transpose()?;
         let parts = Parts { squares, q, a: Arc::new(a), lower, upper };
         Ok(Self { solver: parts.solver(settings)?, parts, settings, solution: None })

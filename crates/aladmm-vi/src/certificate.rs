@@ -1,7 +1,7 @@
 //! Proofs that a problem has no solution.
 
 use aladmm_linop::Threads;
-use aladmm_linop::vector::{dot, norm};
+use aladmm_linop::vector::{axpy, dot, norm};
 use serde::{Deserialize, Serialize};
 
 use crate::Problem;
@@ -9,8 +9,12 @@ use crate::terms::term_sizes;
 
 /// Each sum that should vanish may be off by this share of its own terms.
 const EXACTNESS: f64 = 1e-9;
-/// The decisive inequality must hold by this share of its terms.
-const MARGIN: f64 = 1e-7;
+/// The decisive inequality must hold by a share of its own terms that is this many times as large as that, and at least
+/// this. So the proof covers every point whose terms are up to so many times the data's.
+const SAFETY: f64 = 100.0;
+const LEAST_MARGIN: f64 = 1e-11;
+/// A curvature above this share of its terms is no rounding, and ends a ray.
+const FLAT: f64 = 8.0 * f64::EPSILON;
 
 /// A proof that a problem has no solution.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,6 +38,7 @@ pub enum Certificate {
 impl Certificate {
     /// Whether this proves its claim about `problem`.
     ///
+    /// The weights or the direction are first projected onto their cone, and judged there.
     /// Each sum that must vanish is compared with its own terms, and may be off by 1e-9 of them. So the proof is exact
     /// for matrices whose entries agree with the given ones to about nine digits, whatever the units of each row and
     /// column. Where an operator does not know its entries, the terms are estimated by products.
@@ -50,6 +55,11 @@ fn separates(problem: &Problem<'_>, weights: &[f64], threads: Threads) -> Option
     if weights.len() != problem.rhs().len() {
         return None;
     }
+    let (given, mut exactness) = (weights, 0.0f64);
+    let weights = &projected(problem, given)?;
+    if !is_near(weights, given) {
+        return Some(false);
+    }
     let mut excess = dot(weights, problem.rhs());
     let mut terms: f64 = weights.iter().zip(problem.rhs()).map(|(weight, rhs)| (weight * rhs).abs()).sum();
     for (function, operator) in [(problem.f(), problem.a()), (problem.g(), problem.b())] {
@@ -57,20 +67,39 @@ fn separates(problem: &Problem<'_>, weights: &[f64], threads: Threads) -> Option
         operator.apply_adjoint(weights, &mut pull, threads);
         let sizes = term_sizes(&**operator, weights, true, threads);
         // What is left of a sum that vanishes must not meet a bound such as 1e20.
-        pull.iter_mut()
-            .zip(&sizes)
-            .filter(|(sum, size)| sum.abs() <= EXACTNESS * **size)
-            .for_each(|(sum, _)| *sum = 0.0);
-        let mut bounded = pull.clone();
+        let vanished =
+            pull.iter().zip(&sizes).map(|(&sum, size)| if sum.abs() <= EXACTNESS * size { 0.0 } else { sum });
+        let mut bounded: Vec<f64> = vanished.collect();
         let support = function.domain_support(&mut bounded)?;
-        if !(0..pull.len()).all(|j| (pull[j] - bounded[j]).abs() <= EXACTNESS * sizes[j]) {
+        axpy(-1.0, &bounded, &mut pull);
+        if !vanishes(&pull, &sizes) {
             return Some(false);
         }
+        exactness = pull.iter().zip(&sizes).fold(exactness, |most, (sum, size)| most.max(sum.abs() / size));
         excess -= support;
         // A bound on the parts of the support, which may cancel each other.
         terms += support.abs() + nearest_point_terms(&**function, &bounded, threads);
     }
-    Some(excess > MARGIN * terms && excess.is_finite())
+    Some(excess > LEAST_MARGIN.max(SAFETY * exactness) * terms && excess.is_finite())
+}
+
+/// The nearest weights under which a block with a diagonal operator is bounded.
+fn projected(problem: &Problem<'_>, weights: &[f64]) -> Option<Vec<f64>> {
+    let mut weights = weights.to_vec();
+    for (function, operator) in [(problem.f(), problem.a()), (problem.g(), problem.b())] {
+        if let Some(diagonal) =
+            operator.as_diagonal().filter(|own| (0..weights.len()).all(|i| own.at(i) != 0.0))
+        {
+            weights.iter_mut().enumerate().for_each(|(i, weight)| *weight *= diagonal.at(i));
+            function.domain_support(&mut weights)?;
+            weights.iter_mut().enumerate().for_each(|(i, weight)| *weight /= diagonal.at(i));
+        }
+    }
+    Some(weights)
+}
+
+fn is_near(moved: &[f64], given: &[f64]) -> bool {
+    norm(&moved.iter().zip(given).map(|(new, old)| new - old).collect::<Vec<_>>()) <= EXACTNESS * norm(given)
 }
 
 /// Σ|dⱼ vⱼ| for the point v of the domain that is nearest to zero.
@@ -90,9 +119,10 @@ fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Op
     for (function, operator, direction) in [(problem.f(), problem.a(), x), (problem.g(), problem.b(), y)] {
         let mut ray = direction.to_vec();
         if let Some(form) = function.as_quadratic(ray.len()) {
-            let mut bend = vec![0.0; ray.len()];
-            form.hessian.apply(&ray, &mut bend, threads);
-            if !vanishes(&bend, &term_sizes(&*form.hessian, &ray, false, threads)) {
+            let (mut turn, sizes) = (vec![0.0; ray.len()], term_sizes(&*form.hessian, &ray, false, threads));
+            form.hessian.apply(&ray, &mut turn, threads);
+            let curvature_terms: f64 = ray.iter().zip(&sizes).map(|(d, size)| d.abs() * size).sum();
+            if !vanishes(&turn, &sizes) || dot(&ray, &turn) > FLAT * curvature_terms {
                 return Some(false);
             }
             slope += dot(&form.linear, &ray);
@@ -104,8 +134,7 @@ fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Op
             function.magnitudes(&mut points, &mut slopes);
             slope += rate;
             terms += rate.abs().max(slopes.iter().zip(&ray).map(|(size, d)| size * d.abs()).sum());
-            let moved: Vec<f64> = ray.iter().zip(direction).map(|(new, old)| new - old).collect();
-            if !(norm(&moved) <= EXACTNESS * norm(direction)) {
+            if !is_near(&ray, direction) {
                 return Some(false);
             }
         }
@@ -115,7 +144,7 @@ fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Op
             sizes[i] += size;
         }
     }
-    Some(slope < -MARGIN * terms && slope.is_finite() && vanishes(&sum, &sizes))
+    Some(slope < -SAFETY * EXACTNESS * terms && slope.is_finite() && vanishes(&sum, &sizes))
 }
 
 fn vanishes(sums: &[f64], sizes: &[f64]) -> bool {

@@ -56,6 +56,8 @@ class Settings(TypedDict, total=False):
     paper_stop: dict[str, float] | None
     #: The most bytes for a factorisation. At 0 only products are used.
     factor_memory: int
+    #: Keeps the rows of a program whose numbers are all so small that they look like rounding residue.
+    keep_tiny_rows: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,6 +88,8 @@ class Solution(Summary):
     certificate: dict[str, Array] | None
     #: Columns of B (of A in `solve_qp`) whose near dependence stopped the solve. Centre or drop one of them.
     dependent_columns: tuple[int, ...] = ()
+    #: What cleaning did, if the problem is a program.
+    notes: tuple[str, ...] = ()
     #: With `history=True`: each step's "objective", "primal_residual", "dual_residual", "tau" and "beta".
     history: dict[str, Array] | None = None
 
@@ -150,7 +154,6 @@ class Solver:
         self._solver.update(
             None if f is None else prox._describe("f", f),
             None if g is None else prox._describe("g", g),
-            None,
             None if rhs is None else _arrays.number_or_vector("rhs", rhs),
         )
 
@@ -202,7 +205,7 @@ def _remembered_json(**settings: object) -> str:
 def _general(f: object, g: object, A: MatrixLike, B: MatrixLike, rhs: ArrayLike) -> object:
     functions = prox._describe("f", f), prox._describe("g", g)
     operators = _arrays.operator("A", A), _arrays.operator("B", B)
-    return *functions, *operators, _arrays.number_or_vector("rhs", rhs), False
+    return *functions, *operators, _arrays.number_or_vector("rhs", rhs)
 
 
 def _solution(fields: dict[str, Any]) -> Solution:

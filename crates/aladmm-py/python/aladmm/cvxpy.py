@@ -1,26 +1,30 @@
-"""A solver for CVXPY: `problem.solve(solver=ALADMM())`. Install it as the extra `aladmm[cvxpy]`."""
+"""A solver for CVXPY: after this import, `problem.solve(solver="ALADMM")`. It is the extra `aladmm[cvxpy]`."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
 try:
     import cvxpy.settings as keys
+    from cvxpy import Problem, SolverError
     from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
     from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers import defines
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
     from cvxpy.utilities.psd_utils import TriangleKind
 except ImportError as error:
     raise ImportError("aladmm.cvxpy needs CVXPY 1.9 or later: pip install 'aladmm[cvxpy]'") from error
 
-from . import _arrays, _native
+from . import _arrays, _conic, _native
 from ._arrays import Array
-from ._conic import ConicSolution, Program
+from ._conic import ConicSolution
+from ._solve import Method
 
 __all__ = ["ALADMM"]
 
@@ -33,17 +37,24 @@ _STATUSES = {
 }
 #: A solve that stalled within this error is "optimal_inaccurate", and beyond it has failed.
 _INACCURATE = 1e-3
+#: What stands for an infinite right-hand side.
+_NO_BOUND = 1e20
 
 
 @dataclass
 class _Run:
     """One solve, which CVXPY keeps for the next."""
 
-    program: Program
+    #: The arrays of P and A.
+    matrices: list[Any]
     settings: str
-    solver: _native.Solver
+    solver: _native.ConicSolver | None
     solution: ConicSolution
     setup_seconds: float
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts from the same solution, with a set-up of its own."""
+        return vars(self) | {"solver": None}
 
 
 class ALADMM(ConicSolver):
@@ -94,30 +105,37 @@ class ALADMM(ConicSolver):
     ) -> _Run:
         started, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
         settings = _arrays.settings_json({key: v for key, v in solver_opts.items() if key != "use_quad_obj"})
-        program = _program(data)
+        objective, A, b, _ = program = _program(data)
+        matrices = [*_arrays_of(objective[0]), *_arrays_of(A)]
         last: _Run | None = cache.get(self.name()) if warm_start else None
-        with program.own_names():
-            if last is not None and last.settings == settings and _same_matrices(program, last.program):
-                solver = last.solver
-                solver.update(None, program.objective(), None, program.b)
-            else:
-                fits = last is not None and last.solution.status == "solved"
-                start = program.point(last.solution) if last is not None and fits else None
-                solver = _native.Solver(program.problem(), start, settings)
+        if last and last.solver and last.settings == settings and _are_same(matrices, last.matrices):
+            solver = last.solver
+            solver.update(objective, b)
+        else:
+            start = last.solution if last and last.solution.status == "solved" else None
+            fits = start is not None and (len(start.dual), len(start.x)) == A.shape
+            solver = _native.ConicSolver(program, _conic._start(start if fits else None), settings)
         setup_seconds = time.perf_counter() - started
         if verbose:
-            print(f"aladmm {_native.VERSION}: {len(program.q)} variables, {program.rows} rows")
+            print(f"aladmm {_native.VERSION}: {A.shape[1]} variables, {A.shape[0]} rows")
             print(f"{'step':>8} {'objective':>16} {'error':>9}")
-        solution = program.solution(solver.solve(_Printer() if verbose else None))
+        solution = ConicSolution(**solver.solve(_Printer() if verbose else None))
         if verbose:
+            for note in solution.notes:
+                print(f"note: {note}")
             print(f"{solution.status} after {solution.iterations} steps and {solution.solve_seconds:.3g} s")
-        cache[self.name()] = run = _Run(program, settings, solver, solution, setup_seconds)
+        cache[self.name()] = run = _Run(matrices, settings, solver, solution, setup_seconds)
         return run
 
     def invert(self, solution: _Run, inverse_data: Any) -> Any:
         result = solution.solution
         is_near = result.status == "stalled" and result.error <= _INACCURATE
         status = _STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.SOLVER_ERROR)
+        if status == keys.SOLVER_ERROR and result.dependent_columns:
+            raise SolverError(
+                f"ALADMM stalled, since the columns {list(result.dependent_columns)} of the compiled problem are "
+                "nearly dependent. Subtract a column's mean from it in your data, or drop one."
+            )
         statistics = {
             keys.SOLVE_TIME: result.solve_seconds,
             keys.SETUP_TIME: solution.setup_seconds,
@@ -149,13 +167,10 @@ class _Printer:
             print(f"{step:8} {objective:16.8e} {error:9.2e}", flush=True)
 
 
-def _program(data: dict[str, Any]) -> Program:
-    A, b, dims = data[keys.A], data[keys.B], data[ConicSolver.DIMS]
-    # x ≤ ∞ always holds, and so does 0 ≤ 1.
-    idle = dims.zero + np.flatnonzero(b[dims.zero : dims.zero + dims.nonneg] == np.inf)
-    if len(idle):
-        A, b = A.tocsc(copy=True), b.copy()
-        A.data[np.isin(A.indices, idle)], b[idle] = 0.0, 1.0
+def _program(data: dict[str, Any]) -> tuple[Any, ...]:
+    b, dims = data[keys.B].copy(), data[ConicSolver.DIMS]
+    limits = b[dims.zero : dims.zero + dims.nonneg]
+    limits[limits == np.inf] = _NO_BOUND
     cone = {
         "z": dims.zero,
         "l": dims.nonneg,
@@ -164,12 +179,26 @@ def _program(data: dict[str, Any]) -> Program:
         "ep": dims.exp,
         "p": dims.p3d,
     }
-    return Program(data.get(keys.P), data[keys.C], A, b, cone, float(data[keys.OFFSET]))
+    objective = _conic._objective(data.get(keys.P), data[keys.C], float(data[keys.OFFSET]))
+    return _conic._program(objective, data[keys.A], b, cone)
 
 
-def _same_matrices(new: Program, old: Program) -> bool:
-    def parts(matrix: object) -> list[Any]:
-        return list(vars(matrix).values()) if isinstance(matrix, _arrays.Sparse) else [matrix]
+def _arrays_of(matrix: object) -> list[Any]:
+    return list(vars(matrix).values()) if isinstance(matrix, _arrays.Sparse) else [matrix]
 
-    pairs = zip(parts(new.A) + parts(new.P), parts(old.A) + parts(old.P), strict=False)
-    return all(np.array_equal(own, other) for own, other in pairs)
+
+def _are_same(new: list[Any], old: list[Any]) -> bool:
+    return len(new) == len(old) and all(map(np.array_equal, new, old))
+
+
+def _solve_by(method: str, problem: Any, *arguments: Any, **options: Any) -> Any:
+    """CVXPY takes the keyword `method` for itself, and calls what is registered under its value."""
+    if not arguments:
+        options.setdefault("solver", "ALADMM")
+    return problem._solve(*arguments, method=method, **options)
+
+
+# CVXPY names the solvers of its default choice, so it never picks this one.
+defines.SOLVER_MAP_CONIC["ALADMM"] = ALADMM()
+for _method in get_args(Method):
+    Problem.REGISTERED_SOLVE_METHODS.setdefault(_method, partial(_solve_by, _method))

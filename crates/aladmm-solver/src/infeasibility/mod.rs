@@ -17,7 +17,8 @@ const CUTOFFS: [f64; 2] = [1e-10, 1e-5];
 /// The share of the data's size by which the rows of a proof may be eased.
 const TRACE: f64 = 1e-12;
 /// An objective that grows by this factor between two checks, at an error above this, may be running away.
-const LEAP: (f64, f64) = (30.0, 0.1);
+const LEAP: f64 = 30.0;
+const LARGE_ERROR: f64 = 0.1;
 /// The fewest steps between two looks at the displacement, each of which costs several.
 const LOOK_INTERVAL: usize = 25;
 
@@ -47,7 +48,7 @@ impl Divergence {
             self.least_error = Some(self.least_error.map_or(error, |least| least.min(error)));
             self.objective
                 .replace(objective)
-                .is_some_and(|last| error > LEAP.1 && objective.abs() > LEAP.0 * last.abs())
+                .is_some_and(|last| error > LARGE_ERROR && objective.abs() > LEAP * last.abs())
         });
         if let Some(earlier) = self.earlier.take() {
             // A point that has run far is a better ray than its steps, which are lost in its rounding.
@@ -78,11 +79,13 @@ fn displacement(step: &Step<'_>, rhs: &[f64], earlier: &Point) -> Point {
     }
 }
 
-/// A verified certificate from a direction in which the point diverges, if it gives one.
+/// A verified certificate from a direction in which the point diverges, if it gives one. Rows that contradict each other
+/// by less than the share `met_to` of the data, to which a point has met them, are no proof.
 pub(crate) fn find(
     problem: &Problem<'_>,
     scaling: &Scaling,
     ray: &Point,
+    met_to: f64,
     threads: Threads,
 ) -> Option<Certificate> {
     let cleaned = |v: &[f64], units: &[f64], size: f64, cutoff: f64| {
@@ -111,7 +114,7 @@ pub(crate) fn find(
         Certificate::Unbounded { x, y }
     });
     let mut verified = infeasible.chain(unbounded).filter(|certificate| certificate.verify(problem, threads));
-    verified.find(|certificate| outlasts_rounding(certificate, problem, scaling, threads))
+    verified.find(|certificate| outlasts_easing(certificate, problem, scaling, TRACE.max(met_to), threads))
 }
 
 /// The largest entry in these units.
@@ -124,10 +127,11 @@ pub(crate) fn largest(v: &[f64], units: &[f64]) -> f64 {
 
 /// Redundant rows contradict each other if one has a 1e-17 where a zero was meant. Such a problem is solved to any
 /// usual tolerance, so a proof must still hold when each row is eased by a trace of the data's size.
-fn outlasts_rounding(
+fn outlasts_easing(
     certificate: &Certificate,
     problem: &Problem<'_>,
     scaling: &Scaling,
+    share: f64,
     threads: Threads,
 ) -> bool {
     let Certificate::Infeasible { multiplier } = certificate else { return true };
@@ -139,7 +143,7 @@ fn outlasts_rounding(
         size = point.iter().zip(units).fold(size, |most, (point, unit)| most.max(point / unit));
     }
     let rhs =
-        rows().zip(multiplier).map(|((rhs, unit), weight)| rhs - (TRACE * size / unit).copysign(*weight));
+        rows().zip(multiplier).map(|((rhs, unit), weight)| rhs - (share * size / unit).copysign(*weight));
     let mut eased = problem.clone();
     eased.set_rhs(rhs.collect()).is_ok() && certificate.verify(&eased, threads)
 }

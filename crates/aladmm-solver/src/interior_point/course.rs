@@ -5,6 +5,8 @@ use crate::StallMonitor;
 
 /// The rounds without progress after which the attempt is given up.
 const PATIENCE: usize = 11;
+/// A point that grows by this factor in a round is still on its way.
+const GROWTH: f64 = 1.1;
 /// A round that leaves this share of the merit is slow.
 const SLOW: f64 = 0.5;
 /// Above this merit the point is still finding the solution's size, or running away because there is none.
@@ -62,8 +64,8 @@ impl Course {
         self.is_slow = merit > SLOW * before.merit();
         self.rounds += 1;
         self.monitor.note(self.rounds, merit);
-        // Long steps that double the point are on their way down a long, gentle slope.
-        if (is_long && errors.extent > 2.0 * before.extent)
+        // Long steps under which the point keeps growing are on their way down a long, gentle slope.
+        if (is_long && errors.extent > GROWTH * before.extent)
             || (self.is_far() && !self.is_blocked() && self.last_step > SHORT_STEP)
         {
             self.monitor.excuse(self.rounds);

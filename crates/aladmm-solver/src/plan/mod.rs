@@ -124,13 +124,15 @@ impl Plan<'_, '_, '_> {
         let Some(depth) = self.refinement.interior_point_depth(&self.admm.stage, is_urgent) else {
             return self.driver.settle();
         };
+        let keeps_failing = self.refinement.keeps_failing();
         self.turn_with_factor(|from, driver| {
-            if let Some(mut method) = InteriorPoint::new(from.factored, from.iterate, depth) {
-                driver.turn(&mut method)?;
-            }
-            driver.settle()
-        })?;
-        if self.refinement.keeps_failing() { self.driver.revise() } else { Continue(()) }
+            let Some(mut method) = InteriorPoint::new(from.factored, from.iterate, depth) else {
+                return driver.settle();
+            };
+            driver.turn(&mut method)?;
+            driver.settle()?;
+            if keeps_failing { driver.revise(Some(driver.point_of(&method))) } else { Continue(()) }
+        })
     }
 
     fn polish(&mut self, pieces: Pieces) -> Flow {
@@ -149,7 +151,7 @@ impl Plan<'_, '_, '_> {
             self.admm.start_from(&self.driver.termination.point);
         }
         flow?;
-        self.driver.revise()
+        self.driver.revise(None)
     }
 
     /// Gives each auxiliary problem whose solution would be a certificate this many times the steps of ADMM.
@@ -166,7 +168,7 @@ impl Plan<'_, '_, '_> {
     /// A point that runs away ends by stalling or overflowing, so a proof gets a last chance.
     fn give_up(&mut self, status: Status) -> Flow {
         self.search(self.growth.last_efforts())?;
-        self.driver.revise()?;
+        self.driver.revise(None)?;
         Break(Ending::Status(status))
     }
 

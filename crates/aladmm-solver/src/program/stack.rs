@@ -18,7 +18,11 @@ use crate::{Method, Settings, Solution, Status};
 const BYTES_PER_ENTRY: f64 = 48.0;
 const LEAST_MEMORY: f64 = 2.5e8;
 /// How often the units may be found again from a point.
-const MOST_REFITS: usize = 2;
+const MOST_REFITS: usize = 3;
+/// The units fit a point whose variables are at most this large, and whose exponentials are within this factor of 1.
+const IN_SCALE: f64 = 1e3;
+/// An objective below this in the units found may have passed as zero.
+const NEARLY_ZERO: f64 = 1e-9;
 /// Equilibration alone copes with a program without cones whose numbers span at most this many powers of two.
 const PLAIN_SPAN: f64 = 40.0;
 /// New vectors whose typical size has moved by this many powers of two get a new set-up.
@@ -77,8 +81,7 @@ impl Transformed {
                 .point
                 .clone()
                 .map(|point| transforms.iter().fold(point, |point, own| own.forward(point)));
-            let variables = point.as_ref().map(|point| &point.variables[..]);
-            transforms.push(Box::new(Units::new(&mut program, variables, !choices.keeps_far_bounds)?));
+            transforms.push(Box::new(Units::new(&mut program, point.as_ref(), !choices.keeps_far_bounds)?));
         }
         Some(Self {
             settings: *settings,
@@ -139,7 +142,10 @@ impl Transformed {
     /// The solution in the terms of the problem as stated. If it shows that other choices are needed, they are noted for
     /// [`Transformed::revised`], and it claims nothing.
     pub(crate) fn solution_as_stated(&mut self, found: Solution) -> Solution {
-        let (values, mut holds) = self.back(&found.point(), Kind::Point);
+        let point = found.point();
+        let (values, mut holds) = self.back(&point, Kind::Point);
+        let is_doubtful_zero =
+            found.objective.abs() < NEARLY_ZERO && found.objective != 0.0 && !self.fits(&point);
         let origin = || self.problem().origin();
         let certificate = found.certificate.map(|certificate| match certificate {
             Certificate::Unbounded { x, y } => {
@@ -160,6 +166,8 @@ impl Transformed {
         if matches!(solution.status, Status::Solved | Status::Unbounded) && !holds {
             self.trust_nothing();
             (solution.status, solution.certificate) = (Status::Stalled, None);
+        } else if solution.status == Status::Solved && is_doubtful_zero && self.refit(values.clone()) {
+            solution.status = Status::Stalled;
         } else if solution.status == Status::Solved
             && repeats::are_likely(&self.given, &values, self.largest_entry)
         {
@@ -186,22 +194,35 @@ impl Transformed {
         notes
     }
 
-    /// Says whether the `best` point of a failed attempt shows a reason to start over with other choices.
-    pub(crate) fn revise(&mut self, best: &Point) -> bool {
-        let (values, holds) = self.back(best, Kind::Point);
+    pub(crate) fn is_in_scale(&self, point: &Point) -> bool {
+        largest(&point.y) <= IN_SCALE
+    }
+
+    /// Whether new units from this point would be much the same. Those of a program without cones are only a start.
+    fn fits(&self, point: &Point) -> bool {
+        let is_tame = |&[_, y, z]: &[f64; 3]| z <= IN_SCALE * y && y <= IN_SCALE * z;
+        self.given.cones.is_empty()
+            || (self.is_in_scale(point) && self.statement.exponentials(point).all(is_tame))
+    }
+
+    /// Says whether the point of a failed attempt shows a reason to start over with other choices.
+    pub(crate) fn revise(&mut self, point: &Point) -> bool {
+        let (values, holds) = self.back(point, Kind::Point);
         if !holds {
             self.trust_nothing();
         } else if !self.look_for_repeats(&values)
-            && self.settings.method == Method::Auto
-            && self.choices.refits < MOST_REFITS
+            && !(self.choices.refits > 0 && self.is_in_scale(point) && self.fits(point))
         {
-            self.revision = Some(Choices {
-                point: Some(values),
-                refits: self.choices.refits + 1,
-                ..self.choices.clone()
-            });
+            self.refit(values);
         }
         self.revision.is_some()
+    }
+
+    fn refit(&mut self, point: Values) -> bool {
+        let refits = self.choices.refits + 1;
+        let may = self.settings.method == Method::Auto && refits <= MOST_REFITS;
+        self.revision = may.then(|| Choices { point: Some(point), refits, ..self.choices.clone() });
+        may
     }
 
     fn trust_nothing(&mut self) {

@@ -146,6 +146,15 @@ impl Statement {
         problem.set_rhs(sources.iter().map(|source| source.sign() * source.offset(vectors)).collect()).ok()
     }
 
+    /// The entries of each exponential cone at a point of the problem.
+    pub(super) fn exponentials<'p>(&self, point: &'p Point) -> impl Iterator<Item = &'p [f64; 3]> {
+        let mut end = point.x.len();
+        self.program.cones.iter().rev().filter_map(move |block| {
+            end -= block.cone.size();
+            point.x[end..].first_chunk().filter(|_| block.cone == Cone::Exponential)
+        })
+    }
+
     pub(super) fn forward(&self, start: Values) -> Point {
         let (mut point, values) = (self.problem.origin(), self.program.row_values(&start.variables));
         let mut slacks = point.x.clone();

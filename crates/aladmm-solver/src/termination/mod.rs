@@ -25,6 +25,8 @@ const REFUSAL_SHARE: f64 = 0.2;
 /// The steps that a search of the check may take at least, and as a share of the solve's.
 const LEAST_SEARCH: usize = 16;
 const SEARCH_SHARE: f64 = 0.5;
+/// What an interior-point method cannot be relied on to resolve: this share of the tolerance, of a typical entry.
+const RESOLUTION: f64 = 1e-4;
 /// Beside entries that stay, those below this share of `tol` of the largest count as vanished.
 const VANISHED: f64 = 1e-3;
 
@@ -222,6 +224,18 @@ impl<'a> Termination<'a> {
         }
     }
 
+    /// Gives the whole check to a point that no method can improve, and forgives errors that they cannot resolve.
+    pub(crate) fn assess_at_resolution(&mut self, point: &Point) -> Assessment {
+        let resolution = RESOLUTION * self.tol;
+        self.kkt().set_resolution(resolution);
+        self.refusals = [None, None];
+        self.point.clone_from(point);
+        self.assess_point(None, self.search_steps);
+        self.kkt().set_resolution(0.0);
+        self.is_solved = self.latest.error <= self.tol && !self.provisional.has_misled;
+        self.latest
+    }
+
     pub(crate) fn has_provisional(&self) -> bool {
         self.provisional.point.is_some()
     }
@@ -267,7 +281,13 @@ impl<'a> Termination<'a> {
         let mut ray = Point::default();
         form.recover(&self.problem, direction, &mut ray);
         let kkt = self.kkt.get_or_insert_with(|| Kkt::new(&self.problem, self.threads));
-        infeasibility::find(&self.problem, kkt.scaling(), &ray, self.threads)
+        infeasibility::find(
+            &self.problem,
+            kkt.scaling(),
+            &ray,
+            self.provisional.primal_residual,
+            self.threads,
+        )
     }
 
     /// Iterates that shrink toward zero never have a small relative error, so zero itself is tried.

@@ -22,6 +22,8 @@ pub(super) struct Provisional {
     pub(super) point: Option<Point>,
     objective: f64,
     residual: f64,
+    /// That of the last such point, even if it has been dropped.
+    pub(super) primal_residual: f64,
     /// Whether such a point has been contradicted, so that on this problem passing the check is not enough.
     pub(super) has_misled: bool,
 }
@@ -37,6 +39,7 @@ impl Provisional {
         let residual = primal_residual.max(dual_residual);
         if error <= tol && (self.point.is_none() || residual < self.residual) {
             (self.point, self.objective, self.residual) = (Some(point.clone()), objective, residual);
+            self.primal_residual = primal_residual;
         }
     }
 }

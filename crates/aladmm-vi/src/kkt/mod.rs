@@ -92,6 +92,12 @@ impl<'a> Kkt<'a> {
         }
     }
 
+    /// Makes errors below this share of a typical entry count as rounding, in a row and in an objective that may be
+    /// zero. That is for a point which no method can improve, and forfeits the gap. At first the share is zero.
+    pub fn set_resolution(&mut self, share: f64) {
+        self.trial.resolution = share;
+    }
+
     /// The equilibration in use.
     pub fn scaling(&self) -> &Scaling {
         &self.scaling
@@ -174,7 +180,7 @@ impl Screening<'_, '_> {
         if steps > 0 && bounds.guesses_shortfall && error <= threshold.min(CORRECTABLE) {
             error = error.max(trial.distant_cost(point, threshold));
         }
-        let gap = bound.filter(|_| !bounds.guesses_shortfall);
+        let gap = bound.filter(|_| !bounds.guesses_shortfall && trial.resolution == 0.0);
         (Assessment { primal_residual, dual_residual, gap, error, ..normwise }, dependent)
     }
 }

@@ -13,6 +13,10 @@ use crate::Point;
 const ZERO: f64 = 4.0 * ROUNDING;
 /// Toward those terms, an entry counts up to this many times the small lengths that the problem states.
 const FARTHEST: f64 = 1e6;
+/// The rounding of a typical entry reaches the objective only for entries up to this many times those lengths.
+const PLAUSIBLE: f64 = 1e2;
+/// An objective may be zero if its error is at least this share of it.
+const UNRESOLVED: f64 = 0.1;
 /// The weight of the sums in which no residual may cancel another. With the hundredfold margin between `tol` and the
 /// promised error, they hold while the solution is within ten times the point's size.
 const UNSIGNED_SHARE: f64 = 0.1;
@@ -65,6 +69,9 @@ impl Trial<'_> {
         let relative = |excess: f64| match ratio(shortfall + excess + rounding, objective) {
             error if error <= enough => error,
             _ if objective + beyond_rounding + excess <= *zero && zero.is_finite() => 0.0,
+            error if error >= UNRESOLVED && objective + shortfall + excess <= self.unresolved_objective() => {
+                0.0
+            }
             error => error,
         };
         ObjectiveError {
@@ -143,7 +150,7 @@ impl Trial<'_> {
     fn size_of_zero(&self, point: &Point) -> f64 {
         // Where every term vanishes, the rounding of a typical entry still meets the least slope, or a curvature.
         let farthest = if self.lengths.low > 0.0 { FARTHEST * self.lengths.low } else { f64::INFINITY };
-        let length = self.typical_length.min(farthest);
+        let length = self.plausible_length();
         let mut size = self.least_slope(0.0, false) * length;
         for (side, v) in self.sides.iter().zip(parts(point)).filter(|(side, _)| !side.is_set) {
             let mut terms = side.value.abs();
@@ -164,6 +171,20 @@ impl Trial<'_> {
             size += if side.is_coupled() { terms.min(side.terms_of_value(v)) } else { terms };
         }
         size
+    }
+
+    fn plausible_length(&self) -> f64 {
+        self.typical_length.min(if self.lengths.low > 0.0 {
+            PLAUSIBLE * self.lengths.low
+        } else {
+            f64::INFINITY
+        })
+    }
+
+    /// The share `resolution` of what the objective changes by over a typical length.
+    fn unresolved_objective(&self) -> f64 {
+        let length = self.plausible_length();
+        if self.resolution > 0.0 { self.resolution * length * self.least_slope(length, false) } else { 0.0 }
     }
 
     /// The harmonic mean of the slopes that a move of this `distance` meets, in equilibrated units, with or without

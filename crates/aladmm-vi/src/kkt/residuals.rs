@@ -129,6 +129,7 @@ impl Trial<'_> {
         // Only a curvature can call for a point far beyond every stated length. Anything else there has drifted.
         let reach = self.typical_length.min(self.sides[0].centre().max(self.sides[1].centre()));
         let noise = NOISE * CANCELLATION * stated.cap(self.typical_length / CANCELLATION)
+            + self.resolution * stated.cap(self.typical_length)
             + stated.residue_beside(reach);
         let mut sizes = vec![0.0; self.terms.len()];
         for (i, unit) in self.row_units.iter().enumerate() {

@@ -24,6 +24,8 @@ pub(super) struct Trial<'a> {
     /// A typical entry of the point and of the multiplier, in equilibrated units.
     pub(super) typical_length: f64,
     pub(super) typical_multiplier: f64,
+    /// The share of a typical entry below which an error counts as rounding.
+    pub(super) resolution: f64,
     /// The steps that a search may spend on a system that converges only after one for each equation.
     pub(super) search_steps: usize,
     /// The last direction that showed a point to be no solution.
@@ -70,6 +72,7 @@ impl<'a> Trial<'a> {
             rounding: zeros(),
             typical_length: 0.0,
             typical_multiplier: 0.0,
+            resolution: 0.0,
             search_steps: 0,
             way_down: None,
             way_up: None,

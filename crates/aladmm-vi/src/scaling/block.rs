@@ -5,6 +5,10 @@ use aladmm_prox::Function;
 
 use super::probe::probe;
 
+/// A row is faint if it is this many times shorter than those that it is tied to. The ties are then made again.
+const FAINT: f64 = 1e2;
+const MOST_TYINGS: usize = 8;
+
 pub(super) struct Block<'p> {
     function: &'p dyn Function,
     pub(super) operator: &'p dyn Operator,
@@ -94,6 +98,16 @@ impl<'p> Block<'p> {
     pub(super) fn tie_rows(&self, rows: &mut [f64]) {
         if let Some(diagonal) = self.diagonal {
             rows.iter_mut().enumerate().for_each(|(i, row)| *row *= diagonal.at(i).powi(2));
+            let mut own = rows.to_vec();
+            for _ in 0..MOST_TYINGS {
+                self.function.tie_steps(rows);
+                if own.iter().zip(&*rows).all(|(own, tied)| *own <= FAINT * FAINT * tied) {
+                    break;
+                }
+                // A row with next to nothing in it, such as one of rounding residue, must not set the factor of the others.
+                own.iter_mut().zip(&*rows).for_each(|(own, tied)| *own = own.min(*tied));
+                rows.copy_from_slice(&own);
+            }
             self.function.tie_steps(rows);
             rows.iter_mut().enumerate().for_each(|(i, row)| *row /= diagonal.at(i).powi(2));
         }

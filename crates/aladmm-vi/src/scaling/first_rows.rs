@@ -9,6 +9,8 @@ use super::block::{Block, invert};
 
 /// Rows whose squared lengths differ by more than this may be in different units.
 const WIDE_SPREAD: f64 = 1e6;
+/// An entry below this, and below this share of its column, is what rounding left of a zero.
+const RESIDUE: f64 = 1e-13;
 const MOST_FITTED_ENTRIES: usize = 2_000_000;
 /// The fit ends after this many sweeps, or once no factor changes by more than twofold.
 const MOST_FITTING_SWEEPS: usize = 12;
@@ -38,8 +40,11 @@ pub(super) fn first_rows(blocks: &[&Block<'_>], threads: Threads) -> Vec<f64> {
     if stored <= MOST_FITTED_ENTRIES {
         let (mut entries, mut columns) = (Vec::with_capacity(stored), 0);
         for block in general() {
+            let mut lengths = vec![0.0; block.operator.cols()];
+            block.operator.column_squares(&vec![1.0; count], &mut lengths, threads);
             block.operator.for_each_entry(&mut |row, column, value| {
-                entries.extend((value != 0.0).then(|| (row, columns + column, value.abs().ln())));
+                let counts = value.abs() > RESIDUE * lengths[column].sqrt().min(1.0);
+                entries.extend(counts.then(|| (row, columns + column, value.abs().ln())));
             });
             columns += block.operator.cols();
         }

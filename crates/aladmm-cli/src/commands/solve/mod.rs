@@ -75,6 +75,7 @@ pub(crate) fn run(args: &Args) -> Result<ExitCode> {
         Solver::new(problem, settings).map(|mut solver| (solver.solve_with(control), start.elapsed()))
     });
     let (solution, elapsed) = solved.map_err(|error| with_flag(error, &input.file))?;
+    input.notes.extend(solution.notes.iter().cloned());
     input.notes.extend(dependence(&solution.dependent_columns));
     let answer = Answer::new(&solution, program.as_ref());
     let mut report = Report::new(input);

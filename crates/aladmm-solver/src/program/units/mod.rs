@@ -7,7 +7,7 @@ mod fit;
 mod symmetry;
 
 use aladmm_linop::Operator;
-use aladmm_linop::vector::largest;
+use aladmm_linop::vector::{axpy, largest};
 use aladmm_prox::Cone;
 
 pub(super) use self::fit::bits;
@@ -23,9 +23,8 @@ const LOOSE_WEIGHT: f64 = 0.1;
 const POINT_WEIGHT: f64 = 4.0;
 /// In the units found, such a bound beyond this many times its row's entries is left out, and checked afterwards.
 const FAR: f64 = 1e6;
-/// The exponent x / y of an exponential cone is shifted to zero if it is larger than this, but by at most this.
-const LEAST_SHIFT: f64 = 4.0;
-const MOST_SHIFT: f64 = 200.0;
+/// An exponential cone is shifted until y = z, if they differ by more than this power of two.
+const LEAST_SHIFT: f64 = 6.0;
 /// No unit goes beyond this power of two.
 const MOST_BITS: f64 = 200.0;
 
@@ -50,13 +49,13 @@ struct FarBound {
 }
 
 impl Units {
-    /// `point` holds the variables of the best point so far, if a solve has failed.
-    pub(super) fn new(program: &mut Program, point: Option<&[f64]>, drops_far_bounds: bool) -> Option<Self> {
+    /// `point` is where an attempt has ended that failed.
+    pub(super) fn new(program: &mut Program, point: Option<&Values>, drops_far_bounds: bool) -> Option<Self> {
         if let Some(point) = point {
             let mut shifts = Self::shifts(program, point);
             let mut shifted = program.clone();
             shifts.rescale(&mut shifted)?;
-            let mut units = Self::fit(&shifted, Some(point), drops_far_bounds);
+            let mut units = Self::fit(&shifted, Some(&point.variables), drops_far_bounds);
             units.rows.iter_mut().zip(&shifts.rows).for_each(|(own, shift)| *own *= shift);
             units.mixes.append(&mut shifts.mixes);
             units.mixes.sort_by_key(|&(row, _)| row);
@@ -72,14 +71,18 @@ impl Units {
     }
 
     /// The shifts that bring the exponents at `point` to zero. Logarithms of the data cannot show them.
-    fn shifts(program: &Program, point: &[f64]) -> Self {
-        let (mut units, values) = (Self::identity(program), program.row_values(point));
+    fn shifts(program: &Program, point: &Values) -> Self {
+        let (mut units, mut slacks) = (Self::identity(program), point.rows.clone());
+        if slacks.len() != units.rows.len() {
+            slacks = program.row_values(&point.variables);
+            axpy(-1.0, &program.vectors.lower, &mut slacks);
+        }
         for start in
             program.cones.iter().filter(|block| block.cone == Cone::Exponential).map(|block| block.start)
         {
-            let [x, y] = [start, start + 1].map(|row| values[row] - program.vectors.lower[row]);
-            if y > 0.0 && (x / y).abs() > LEAST_SHIFT {
-                let doublings = (-(x / y).clamp(-MOST_SHIFT, MOST_SHIFT) / std::f64::consts::LN_2).round();
+            let doublings =
+                (slacks[start + 1] / slacks[start + 2]).log2().clamp(-MOST_BITS, MOST_BITS).round();
+            if doublings.abs() > LEAST_SHIFT {
                 units.rows[start + 2] = doublings.exp2();
                 units.mixes.push((start, Mix::Shear(doublings * std::f64::consts::LN_2)));
             }
