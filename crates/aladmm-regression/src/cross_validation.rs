@@ -13,7 +13,7 @@ use crate::folds::Folds;
 use crate::grid::{Grid, descending};
 use crate::held_out::{HeldOut, Score};
 use crate::least_squares::FoldGrams;
-use crate::path::{PathSolver, follow};
+use crate::path::{Lane, PathSolver, follow};
 use crate::setup::Setup;
 
 /// Which α cross-validation chooses.
@@ -118,7 +118,7 @@ pub(crate) fn in_memory(
             (Some(fold), grams.as_ref()),
             threads,
             |rows, solver| {
-                follow(solver, &alphas, [0, 1], limits, &mut |index, fit, predictors| {
+                follow(solver, &alphas, Lane::Whole, limits, &mut |index, fit, predictors| {
                     let measure = || match predictors {
                         Some(predictors) => held_out.of_predictors(predictors),
                         None => held_out.of_terms(rows, fit.nonzeros(), fit.intercepts()),
@@ -159,7 +159,7 @@ pub(crate) fn in_chunks(
         follow(
             &mut *setup.chunk_solver(ask, Some(fold))?,
             &alphas,
-            [0, 1],
+            Lane::Whole,
             setup.limits,
             &mut |index, fit, _| {
                 places.push(index);

@@ -36,7 +36,44 @@ pub struct Fit {
     pub(crate) nonzeros: Vec<(usize, f64)>,
 }
 
+/// How near a point is to the optimum. The other fields are as in [`Fit`].
+#[derive(Clone, Copy)]
+pub(crate) struct Optimality {
+    pub(crate) objective: f64,
+    pub(crate) duality_gap: f64,
+    pub(crate) gap: f64,
+    pub(crate) dual_residual: f64,
+    /// The largest violation of an optimality condition, for columns of unit length. It is infinite until it is known.
+    pub(crate) violation: f64,
+}
+
 impl Fit {
+    /// The fit at some point, of which the caller has yet to say how it was reached.
+    pub(crate) fn new(
+        alpha: f64,
+        at: &Optimality,
+        nonzeros: Vec<(usize, f64)>,
+        intercepts: Vec<f64>,
+        features: usize,
+    ) -> Self {
+        let Optimality { objective, duality_gap, gap, dual_residual, .. } = *at;
+        Self {
+            alpha,
+            alpha_max: f64::NAN,
+            status: Status::Stalled,
+            objective,
+            gap,
+            duality_gap,
+            primal_residual: 0.0,
+            dual_residual,
+            iterations: 0,
+            intercept: intercepts[0],
+            intercepts,
+            features,
+            nonzeros,
+        }
+    }
+
     /// The number of classes of a multinomial model, or of targets. It is 1 for any other.
     pub fn outputs(&self) -> usize {
         self.intercepts.len()
@@ -74,6 +111,19 @@ impl Fit {
             values.iter_mut().for_each(|value| *value += intercept);
         }
         Ok(values)
+    }
+
+    /// Makes the coefficients of each of these columns add up to zero over the classes, which changes no probability.
+    pub(crate) fn centre_classes(&mut self, columns: Vec<usize>) {
+        if columns.is_empty() {
+            return;
+        }
+        let (mut coef, classes) = (self.coef(), self.outputs() as f64);
+        for j in columns {
+            let mean = coef[j..].iter().step_by(self.features).sum::<f64>() / classes;
+            coef[j..].iter_mut().step_by(self.features).for_each(|value| *value -= mean);
+        }
+        self.nonzeros = coef.into_iter().enumerate().filter(|(_, value)| *value != 0.0).collect();
     }
 
     /// Renumbers a fit on these `columns` as one on all the `features`.

@@ -29,7 +29,8 @@
 //! | --- | --- |
 //! | `model`, `cross_validation`, `setup` | the public calls, and the choice of a solver |
 //! | `options`, `chunks`, `reduced` | checking the options; rows that lie elsewhere; tall data as a few rows |
-//! | `least_squares`, `newton` | the two solvers: the squared loss under an elastic net, and everything else |
+//! | `least_squares`, `newton` | the two inner steps: the squared loss under an elastic net, and everything else |
+//! | `outer`, `gains` | the one loop that both run in: stages, rounds, and when to stop |
 //! | `subproblem`, `named` | what both use: the solvers of a penalised quadratic on a working set, and the paper's methods |
 //! | `loss`, `penalty`, `design` | one file for each loss, each penalty and each way of storing the matrix |
 
@@ -42,6 +43,7 @@ mod error;
 mod family;
 mod fit;
 mod folds;
+mod gains;
 mod grid;
 mod held_out;
 mod least_squares;
@@ -51,9 +53,9 @@ mod model;
 mod named;
 mod newton;
 mod options;
+mod outer;
 mod path;
 mod penalty;
-mod progress;
 mod reduced;
 mod robust;
 mod rounding;

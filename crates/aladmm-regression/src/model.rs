@@ -18,7 +18,7 @@ use crate::grid::{Alpha, Grid};
 use crate::held_out::Score;
 use crate::loss::Robust;
 use crate::options::Options;
-use crate::path::{PathSolver, follow};
+use crate::path::{Lane, PathSolver, follow};
 use crate::penalty::Shape;
 use crate::setup::Setup;
 
@@ -144,17 +144,17 @@ impl<'a> Lasso<'a> {
         self.in_memory(data, Vec::as_mut_slice, |setup, data| {
             let (lanes, all) = (setup.lanes(data, grid.len()), self.options.settings.threads);
             let (threads, mut found) = (
-                if lanes > 1 { Threads::ONE } else { all },
-                Vec::from_iter((0..lanes).map(|_| Ok(Vec::new()))),
+                if lanes.len() > 1 { Threads::ONE } else { all },
+                Vec::from_iter(lanes.iter().map(|_| Ok(Vec::new()))),
             );
             setup.limits.expect_stages(grid.len());
-            all.for_each(found.iter_mut().enumerate(), |(lane, found)| {
+            all.for_each(lanes.iter().zip(&mut found), |(lane, found)| {
                 *found = setup.with_solver(
                     data,
                     (data.all_weights(), grid.len()),
                     (None, None),
                     threads,
-                    |_, solver| path(setup, solver, grid, [lane, lanes]),
+                    |_, solver| path(setup, solver, grid, *lane),
                 )
             });
             let mut found = found.into_iter().collect::<Result<Vec<_>, _>>()?;
@@ -222,7 +222,7 @@ impl<'a> Lasso<'a> {
     pub fn path_chunks(&self, cols: usize, sum: &mut Sum<'_>, grid: &Grid) -> Result<Vec<Fit>, Error> {
         self.in_chunks(cols, sum, |setup, ask| {
             setup.limits.expect_stages(grid.len());
-            Ok(path(setup, &mut *setup.chunk_solver(ask, None)?, grid, [0, 1])?
+            Ok(path(setup, &mut *setup.chunk_solver(ask, None)?, grid, Lane::Whole)?
                 .into_iter()
                 .flatten()
                 .collect())
@@ -252,15 +252,21 @@ impl<'a> Lasso<'a> {
         let options = &self.options;
         options.validate()?;
         let (limits, shape) = (&Limits::start(&options.settings, self.control), options.shape(data)?);
-        let Some((x, columns)) =
-            options.ignores_empty_columns().then(|| data.x.without_empty_columns()).flatten()
-        else {
-            return task(Setup { options, shape, limits }, data);
+        let narrow = options.ignores_empty_columns().then(|| data.x.without_empty_columns()).flatten();
+        let mut result = match &narrow {
+            None => task(Setup { options, shape, limits }, data)?,
+            Some((x, columns)) => {
+                let (options, shape) =
+                    (&options.of_columns(columns, shape.cols), Shape { cols: columns.len(), ..shape });
+                task(Setup { options, shape, limits }, &Data { x: x.clone(), ..*data })?
+            }
         };
-        let (options, narrow) =
-            (&options.of_columns(&columns, shape.cols), Shape { cols: columns.len(), ..shape });
-        let mut result = task(Setup { options, shape: narrow, limits }, &Data { x, ..*data })?;
-        fits(&mut result).iter_mut().for_each(|fit| fit.widen(&columns, shape.cols));
+        for fit in fits(&mut result) {
+            narrow.iter().for_each(|(_, columns)| fit.widen(columns, shape.cols));
+            if shape.classes > 1 {
+                fit.centre_classes(options.free_columns(fit.alpha, shape.cols));
+            }
+        }
         Ok(result)
     }
 
@@ -304,7 +310,7 @@ fn path(
     setup: Setup<'_>,
     solver: &mut dyn PathSolver,
     grid: &Grid,
-    lane: [usize; 2],
+    lane: Lane,
 ) -> Result<Vec<Option<Fit>>, Error> {
     let alphas = grid.values(solver)?;
     start(setup, solver, alphas.iter().copied().fold(0.0, f64::max))?;

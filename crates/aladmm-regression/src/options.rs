@@ -12,6 +12,9 @@ use crate::held_out::Score;
 use crate::newton::Problem;
 use crate::penalty::{ElasticNet, Groups, Penalty, Separable, Shape};
 
+/// Beyond this many, a factor of their Hessian is dearer than conjugate gradients.
+const MANY_COEFFICIENTS: usize = 3000;
+
 #[derive(Clone)]
 pub(crate) struct Options {
     pub(crate) likelihood: Likelihood,
@@ -142,11 +145,18 @@ impl Options {
         ElasticNet::new(self.l1_ratio, self.positive, weights, std::mem::take(&mut summary.spreads))
     }
 
-    pub(crate) fn problem(&self, shape: Shape, mut summary: Summary) -> Problem<'_> {
+    pub(crate) fn problem(&self, shape: Shape, mut summary: Summary, is_sparse: bool) -> Problem<'_> {
         let (mut net, norms) = (self.elastic_net(&mut summary), Rc::new(summary.norms));
         net.bounds = self.bounds.as_ref().map_or([&[][..]; 2], |[lower, upper]| [lower, upper]);
         let trace = if self.l1_ratio == 0.0 { net.trace(&norms) } else { 0.0 };
+        let is_ridge = self.l1_ratio == 0.0 && !net.is_bounded() && !net.weights.contains(&0.0);
+        let is_by_products =
+            is_ridge && is_sparse && shape.classes > 1 && shape.cols * shape.classes > MANY_COEFFICIENTS;
         let penalty: Box<dyn Penalty> = match self.has_blocks(shape) {
+            // Without an ℓ1 term groups mean nothing, and one block for each class costs the least to keep.
+            _ if is_by_products => {
+                Box::new(Groups::new(net, shape, norms.clone(), Some(&vec![0; shape.cols])))
+            }
             true => Box::new(Groups::new(net, shape, norms.clone(), self.groups.as_deref())),
             false => Box::new(Separable { net, shape, norms: norms.clone() }),
         };
@@ -158,6 +168,7 @@ impl Options {
             norms,
             totals: summary.totals,
             trace,
+            is_by_products,
         }
     }
 
@@ -176,6 +187,20 @@ impl Options {
             .link(mean, output)
             .map_err(|lack| Error::Invalid(format!("{place} {lack}")))?;
         Ok(link - offset)
+    }
+
+    /// The columns without a penalty or bounds.
+    pub(crate) fn free_columns(&self, alpha: f64, cols: usize) -> Vec<usize> {
+        let weights = self.penalty_weights.as_deref().unwrap_or_default();
+        let has_no_weight = |j: usize| match &self.groups {
+            _ if weights.get(j) != Some(&0.0) => false,
+            Some(labels) => (0..cols).all(|k| labels[k] != labels[j] || weights[k] == 0.0),
+            None => true,
+        };
+        let is_bounded = |j: usize| {
+            self.positive || self.bounds.iter().flatten().any(|side| side[j.min(side.len() - 1)].is_finite())
+        };
+        (0..cols).filter(|&j| (alpha == 0.0 || has_no_weight(j)) && !is_bounded(j)).collect()
     }
 
     /// Whether a column without entries has the coefficient zero, and no effect on the others.

@@ -1,18 +1,13 @@
 //! Following a path of α with any solver.
 
+use std::ops::Range;
+
 use aladmm_solver::{Limits, Status};
 
 use crate::design::Term;
 use crate::error::Error;
 use crate::fit::Fit;
 use crate::grid::descending;
-
-/// The gap to which the unpenalised part is fitted, so that `alpha_max` has all its digits.
-pub(crate) const NULL_TOL: f64 = 1e-20;
-/// A leap to a small α fills the support with columns that must then leave one by one, so it goes in stages. They are
-/// solved to this gap, and end at this share of `alpha_max`, below which the support no longer changes.
-pub(crate) const STAGE_TOL: f64 = 0.1;
-pub(crate) const LEAST_STAGE: f64 = 1e-12;
 
 /// A method with its current point, which carries over from one α to the next.
 pub(crate) trait PathSolver {
@@ -33,17 +28,37 @@ pub(crate) trait PathSolver {
     }
 }
 
-/// Solves from the largest of `alphas` down, and hands each fit to `take` with its position and its predictors.
-/// Of several `lanes`, each takes its turn.
+/// The part of a path that one solver takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Lane {
+    Whole,
+    /// Two threads share it so, since the first values of α are the cheapest and the last the dearest.
+    Ends,
+    Middle,
+}
+
+/// The middle of a path, in shares of its values. It balances costs that are level, or that rise linearly or quadratically.
+const MIDDLE: Range<f64> = 0.35..0.82;
+
+/// Solves the lane's values from the largest down, and hands each fit to `take` with its position and its predictors.
 pub(crate) fn follow(
     solver: &mut dyn PathSolver,
     alphas: &[f64],
-    [lane, lanes]: [usize; 2],
+    lane: Lane,
     limits: &Limits<'_>,
     take: &mut impl FnMut(usize, Fit, Option<&[f64]>),
 ) -> Result<(), Error> {
-    for (done, index) in descending(alphas).into_iter().enumerate().skip(lane).step_by(lanes) {
-        let fit = solver.solve(alphas[index], (alphas.len() - done).div_ceil(lanes))?;
+    let is_own = |place: usize| {
+        lane == Lane::Whole
+            || MIDDLE.contains(&(place as f64 / alphas.len() as f64)) == (lane == Lane::Middle)
+    };
+    let own: Vec<usize> = descending(alphas)
+        .into_iter()
+        .enumerate()
+        .filter_map(|(place, index)| is_own(place).then_some(index))
+        .collect();
+    for (done, &index) in own.iter().enumerate() {
+        let fit = solver.solve(alphas[index], own.len() - done)?;
         limits.finish_stage();
         let is_halted = matches!(fit.status, Status::Interrupted | Status::TimeLimit);
         take(index, fit, solver.predictors());

@@ -2,25 +2,25 @@
 
 use aladmm_linop::Threads;
 use aladmm_linop::vector::dot;
-use aladmm_solver::{Limits, Method};
+use aladmm_solver::{Limits, Method, Settings};
 
 use crate::chunks::{Ask, ChunkedLoss, ChunkedSquares, Chunks};
 use crate::data::Data;
 use crate::design::{Rows, Summary, Totals};
 use crate::error::{Error, require};
-use crate::least_squares::{self, FoldGrams, Iterate, LeastSquares, Residual};
+use crate::least_squares::{self, FoldGrams, LeastSquares, Residual};
 use crate::newton::{self, Local, Newton, Observed};
 use crate::options::Options;
-use crate::path::PathSolver;
+use crate::outer::Outer;
+use crate::path::{Lane, PathSolver};
 use crate::penalty::Shape;
 use crate::reduced::{Reduced, Restored};
 use crate::robust::RobustPath;
 
-/// From this many values of α on, a path pays for reducing the rows, and its steps are so short that one of twice the
-/// length costs little more.
+/// From this many values of α on, a path pays for reducing the rows, or for a second thread's own start.
 const LONG_PATH: usize = 32;
-/// Up to this many entries a pass over the matrix is too short to share well, and a second working set costs little memory.
-const SMALL: usize = 1 << 21;
+/// Up to this many entries, a second working set costs little memory.
+const SMALL: usize = 1 << 23;
 
 /// One call's options, which suit its shape, and its limits.
 #[derive(Clone, Copy)]
@@ -40,6 +40,32 @@ impl<'a> Setup<'a> {
         Rows::prepare(&data.x, &data.net_target(), weights, self.options.centring, threads)
     }
 
+    fn least_squares(
+        self,
+        source: impl least_squares::Source + 'a,
+        mut summary: Summary,
+        settings: Settings,
+    ) -> Result<Outer<'a, LeastSquares<'a>>, Error> {
+        let penalty = self.options.elastic_net(&mut summary);
+        let point = least_squares::Iterate::new(Box::new(source), summary, penalty);
+        Outer::new(LeastSquares::new(point, settings, self.limits), settings, self.limits)
+    }
+
+    fn newton<S: newton::Source>(
+        self,
+        source: S,
+        summary: Summary,
+        is_sparse: bool,
+        settings: Settings,
+    ) -> Result<Outer<'a, Newton<'a, S>>, Error> {
+        let problem = self.options.problem(self.shape, summary, is_sparse);
+        Outer::new(
+            Newton::new(newton::Iterate::new(source, problem, settings, self.limits)?),
+            settings,
+            self.limits,
+        )
+    }
+
     /// Whether it is a long path by Newton's method.
     fn is_long(&self, count: usize) -> bool {
         count >= LONG_PATH
@@ -47,12 +73,16 @@ impl<'a> Setup<'a> {
             && !self.options.is_least_squares(self.shape)
     }
 
-    /// How many solvers take the `count` values of α of a path in turn, each on one thread. Sweeps cannot be shared,
-    /// and they are most of the work unless the Gram matrices of dense columns are renewed, which each lane would repeat.
-    pub(crate) fn lanes(&self, data: &Data<'_>, count: usize) -> usize {
-        let is_swept = self.options.likelihood.loss().is_quadratic() || !data.x.is_dense();
-        let is_split = is_swept && self.is_long(count) && data.x.entry_count().max(data.x.rows()) <= SMALL;
-        if is_split { self.options.settings.threads.count().min(2) } else { 1 }
+    /// The parts of a path of `count` values that each get a thread. Sweeps and the work on the rows cannot be shared, and
+    /// they are most of the work unless the data is large, or tall enough to be reduced.
+    pub(crate) fn lanes(&self, data: &Data<'_>, count: usize) -> &'static [Lane] {
+        let is_reduced = self.options.likelihood.loss().is_quadratic() && Reduced::is_small(data);
+        let is_split = self.is_long(count) && !is_reduced && data.x.entry_count().max(data.x.rows()) <= SMALL;
+        if is_split && self.options.settings.threads.count() > 1 {
+            &[Lane::Ends, Lane::Middle]
+        } else {
+            &[Lane::Whole]
+        }
     }
 
     /// Runs `task` with the rows under these weights, and a solver for `count` values of α.
@@ -75,7 +105,7 @@ impl<'a> Setup<'a> {
         let few = Rows::plain(&reduced.x, &[], vec![1.0; size], threads);
         summary.totals = Totals { rows: size, live_rows: size, cancellation: 1.0, ..summary.totals };
         let source = Local::new(&few, Observed { loss, y: &reduced.y, offsets: None, shape }, None);
-        let solver = Newton::new(source, options.problem(shape, summary), reduced.settings, limits)?;
+        let solver = self.newton(source, summary, false, reduced.settings)?;
         task(&rows, &mut Restored { solver, reduced, rows: &rows })
     }
 
@@ -95,22 +125,20 @@ impl<'a> Setup<'a> {
         }
         if options.is_least_squares(shape) {
             let gram = grams.and_then(|grams| grams.lend(fold, rows, &mut summary));
-            let penalty = options.elastic_net(&mut summary);
-            let point = Iterate::new(Box::new(Residual::at_zero(rows, gram)), summary, penalty);
-            let solver = LeastSquares::new(point, settings, limits)?;
-            return Ok(if is_auto { Box::new(solver) } else { Box::new(least_squares::Named(solver, rows)) });
+            let mut solver = self.least_squares(Residual::at_zero(rows, gram), summary, settings)?;
+            if !is_auto {
+                solver.named = Some(Box::new(|own, alpha| least_squares::named(own, rows, alpha)));
+            }
+            return Ok(Box::new(solver));
         }
         let observed = Observed { loss: options.likelihood.loss(), y: data.y, offsets: data.offsets, shape };
         let intercepts = (0..shape.outputs())
             .map(|output| options.first_intercept(means(&observed, &rows.weights, output), output, fold));
-        let intercepts = Some(intercepts.collect::<Result<_, _>>()?).filter(|_| options.centring.intercept);
-        let solver = Newton::new(
-            Local::new(rows, observed, intercepts),
-            options.problem(shape, summary),
-            settings,
-            limits,
-        )?;
-        Ok(if is_auto { Box::new(solver) } else { Box::new(newton::Named::new(solver, rows, observed)) })
+        let intercepts = options.centring.intercept.then(|| intercepts.collect()).transpose()?;
+        let mut solver =
+            self.newton(Local::new(rows, observed, intercepts), summary, !rows.is_dense, settings)?;
+        solver.named = (!is_auto).then(|| newton::named(&solver.inner, rows, observed, settings, limits));
+        Ok(Box::new(solver))
     }
 
     /// The solver for all the chunks' rows, or for those that `fold` fits.
@@ -119,25 +147,23 @@ impl<'a> Setup<'a> {
         ask: Ask<'a>,
         fold: Option<usize>,
     ) -> Result<Box<dyn PathSolver + 'a>, Error> {
-        let (Self { options, shape, limits }, settings) = (self, self.options.settings);
+        let (Self { options, shape, .. }, settings) = (self, self.options.settings);
         require(settings.method == Method::Auto, || {
             format!("method {} needs the rows in memory; chunks take auto", settings.method)
         })?;
         require(!options.likelihood.loss().is_coupled() && options.likelihood.robust().is_none(), || {
             format!("the {} family needs the rows in memory", options.likelihood.family)
         })?;
-        let (chunks, mut summary) =
+        let (chunks, summary) =
             Chunks::prepare(shape.cols, ask, (options.likelihood, fold), options.centring)?;
         options.suit(shape)?;
         if options.is_least_squares(shape) {
-            let penalty = options.elastic_net(&mut summary);
-            let point = Iterate::new(Box::new(ChunkedSquares::new(chunks)), summary, penalty);
-            return Ok(Box::new(LeastSquares::new(point, settings, limits)?));
+            return Ok(Box::new(self.least_squares(ChunkedSquares::new(chunks), summary, settings)?));
         }
         let intercept =
-            Some(options.first_intercept(chunks.means, 0, fold)?).filter(|_| options.centring.intercept);
+            options.centring.intercept.then(|| options.first_intercept(chunks.means, 0, fold)).transpose()?;
         let source = ChunkedLoss::new(chunks, intercept, &summary.totals);
-        Ok(Box::new(Newton::new(source, options.problem(shape, summary), settings, limits)?))
+        Ok(Box::new(self.newton(source, summary, false, settings)?))
     }
 }
 

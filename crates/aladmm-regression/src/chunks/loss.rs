@@ -18,7 +18,7 @@ pub(crate) struct ChunkedLoss<'a> {
     report: Report,
     gradient: Vec<f64>,
     /// Where the model's curvature was taken, its sum there, and its sums with the columns of the Hessian.
-    metric: Point,
+    curved_at: Point,
     total: f64,
     borders: Vec<f64>,
     /// The last step, where it began, and the correlations of its dual point.
@@ -39,7 +39,7 @@ impl<'a> ChunkedLoss<'a> {
             here: point.clone(),
             report: Report::default(),
             gradient: Vec::new(),
-            metric: point,
+            curved_at: point,
             total: 1.0,
             borders: vec![0.0; chunks.centres.len()],
             step: Point::default(),
@@ -55,7 +55,7 @@ impl<'a> ChunkedLoss<'a> {
         let slack = self.rounding * self.report.dual_square.max(self.report.residual_square).sqrt();
         let step = with_step.then(|| [self.origin.clone(), self.step.clone()]);
         let sums = self.chunks.means_of(Sums::Newton {
-            metric: self.metric.clone(),
+            curved_at: self.curved_at.clone(),
             step,
             to: point.clone(),
             slack,
@@ -72,7 +72,7 @@ impl<'a> ChunkedLoss<'a> {
 
     /// The answer to a request for a Hessian, if the last round has brought it.
     fn known_hessian(&self, slots: &[usize], first: usize) -> Option<Vec<f64>> {
-        let count = (self.metric == self.here && !self.ahead.is_empty()).then_some(self.columns.len())?;
+        let count = (self.curved_at == self.here && !self.ahead.is_empty()).then_some(self.columns.len())?;
         let places: Vec<usize> =
             slots.iter().map(|j| self.columns.iter().position(|own| own == j)).collect::<Option<_>>()?;
         let block = places[first..].iter().flat_map(|k| places.iter().map(move |m| k * count + m));
@@ -101,17 +101,17 @@ impl Source for ChunkedLoss<'_> {
     }
 
     fn reweigh(&mut self) {
-        (self.metric, self.total) = (self.here.clone(), self.report.curvature.max(f64::MIN_POSITIVE));
+        (self.curved_at, self.total) = (self.here.clone(), self.report.curvature.max(f64::MIN_POSITIVE));
     }
 
     fn staleness(&self) -> f64 {
-        if self.metric == self.here { 0.0 } else { self.report.staleness }
+        if self.curved_at == self.here { 0.0 } else { self.report.staleness }
     }
 
     fn hessian(&mut self, slots: &[usize], first: usize, _: &Limits<'_>) -> Result<Option<Hessian>, Error> {
         let ask = || {
             self.chunks.means_of(Sums::Hessian {
-                metric: self.metric.clone(),
+                curved_at: self.curved_at.clone(),
                 columns: slots.to_vec(),
                 first,
             })
@@ -135,6 +135,13 @@ impl Source for ChunkedLoss<'_> {
         let is_wanted = is_cheap && !self.chunks.likelihood.loss().is_quadratic();
         (self.columns, self.ahead) = (if is_wanted { slots.to_vec() } else { Vec::new() }, Vec::new());
         slots.iter().map(|&j| self.gradient[j] - self.borders[j] * self.intercept_change(0.0)).collect()
+    }
+
+    fn suspect_gradient(&self, slots: &[usize], _: f64) -> Option<(Vec<f64>, f64)> {
+        Some((
+            slots.iter().map(|&j| self.gradient[j]).collect(),
+            self.intercept_change(0.0).abs() * self.total.sqrt(),
+        ))
     }
 
     fn begin_step(&mut self, terms: Vec<Term>) {

@@ -54,11 +54,11 @@ pub(super) enum Sums {
     Image(Vec<Term>),
     /// The sums of the products of `columns` with `columns[first..]`.
     Gram { columns: Vec<usize>, first: usize },
-    /// The same weighted by the curvature at `metric`, and then the sums of `columns[first..]`.
-    Hessian { metric: Point, columns: Vec<usize>, first: usize },
+    /// The same weighted by the curvature at `curved_at`, and then the sums of `columns[first..]`.
+    Hessian { curved_at: Point, columns: Vec<usize>, first: usize },
     /// A `Report` on the point `to`, and the correlations of its residual. With the origin and the direction of a `step`,
     /// those of its dual point follow. Last comes the `Hessian` of `columns` at `to`, which may save a round.
-    Newton { metric: Point, step: Option<[Point; 2]>, to: Point, slack: f64, columns: Vec<usize> },
+    Newton { curved_at: Point, step: Option<[Point; 2]>, to: Point, slack: f64, columns: Vec<usize> },
     /// The weight, and that times each point's deviance.
     Deviances(Vec<Point>),
 }
@@ -112,9 +112,12 @@ impl Request {
             Sums::Moments => true,
             Sums::Residual(terms) | Sums::Image(terms) => terms.iter().all(|term| term.0 < cols),
             Sums::Gram { columns, first } => are_listed(columns, *first),
-            Sums::Hessian { metric, columns, first } => is_within(metric) && are_listed(columns, *first),
-            Sums::Newton { metric, step, to, columns, .. } => {
-                step.iter().flatten().chain([metric, to]).all(is_within) && columns.iter().all(|&j| j < cols)
+            Sums::Hessian { curved_at, columns, first } => {
+                is_within(curved_at) && are_listed(columns, *first)
+            }
+            Sums::Newton { curved_at, step, to, columns, .. } => {
+                step.iter().flatten().chain([curved_at, to]).all(is_within)
+                    && columns.iter().all(|&j| j < cols)
             }
             Sums::Deviances(points) => points.iter().all(is_within),
         };
@@ -144,12 +147,12 @@ impl Request {
                 Ok(sums)
             }
             Sums::Gram { columns, first } => Ok(gram(&rows, &rows.weights, columns, *first)),
-            Sums::Hessian { metric, columns, first } => {
-                Ok(hessian(&self.model_at(&rows, chunk, metric)?, &rows, columns, *first))
+            Sums::Hessian { curved_at, columns, first } => {
+                Ok(hessian(&self.model_at(&rows, chunk, curved_at)?, &rows, columns, *first))
             }
-            Sums::Newton { metric, step, to, slack, columns } => {
-                let mut local = self.model_at(&rows, chunk, metric)?;
-                let sums = newton(&mut local, &rows, [metric, to], step.as_ref(), *slack, cols)?;
+            Sums::Newton { curved_at, step, to, slack, columns } => {
+                let mut local = self.model_at(&rows, chunk, curved_at)?;
+                let sums = newton(&mut local, &rows, [curved_at, to], step.as_ref(), *slack, cols)?;
                 Ok([sums, hessian(&local, &rows, columns, 0)].concat())
             }
             Sums::Deviances(points) => {
@@ -179,17 +182,17 @@ impl Request {
         Ok(weights)
     }
 
-    /// The chunk at `metric`, with the curvature there as that of its model.
+    /// The chunk at `curved_at`, with the curvature there as that of its model.
     fn model_at<'a>(
         &'a self,
         rows: &'a Rows<'a>,
         chunk: &'a Data<'_>,
-        metric: &Point,
+        curved_at: &Point,
     ) -> Result<Local<'a>, Error> {
         let shape = Shape { cols: chunk.x.cols(), classes: 1, targets: 1 };
         let observed = Observed { loss: self.likelihood.loss(), y: chunk.y, offsets: chunk.offsets, shape };
-        let mut local = Local::new(rows, observed, Some(vec![metric.intercept]));
-        local.move_to(&metric.terms, &[metric.intercept])?;
+        let mut local = Local::new(rows, observed, Some(vec![curved_at.intercept]));
+        local.move_to(&curved_at.terms, &[curved_at.intercept])?;
         local.reweigh();
         Ok(local)
     }
@@ -253,14 +256,14 @@ fn moments(rows: &Rows<'_>, chunk: &Data<'_>) -> Result<Vec<f64>, Error> {
 fn newton(
     local: &mut Local<'_>,
     rows: &Rows<'_>,
-    [metric, to]: [&Point; 2],
+    [curved_at, to]: [&Point; 2],
     step: Option<&[Point; 2]>,
     slack: f64,
     cols: usize,
 ) -> Result<Vec<f64>, Error> {
     let move_to = |local: &mut Local<'_>, point: &Point| local.move_to(&point.terms, &[point.intercept]);
     if let Some([origin, step]) = step {
-        if origin != metric {
+        if origin != curved_at {
             move_to(local, origin)?;
         }
         local.begin_step_with(&step.terms, Some(&[step.intercept]));

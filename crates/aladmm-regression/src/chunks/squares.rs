@@ -21,7 +21,7 @@ impl<'a> ChunkedSquares<'a> {
 }
 
 impl Source for ChunkedSquares<'_> {
-    fn move_to(&mut self, terms: &[Term], _: bool) -> Result<(f64, f64), Error> {
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
         let sums = self.chunks.means_of(Sums::Residual(terms.to_vec()))?;
         let mean = if self.chunks.offset.is_empty() { 0.0 } else { sums[0] };
         self.correlations = sums[2..]

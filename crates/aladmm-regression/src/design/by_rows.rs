@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use aladmm_linop::Threads;
 use aladmm_linop::simd::vectorized;
-use pulp::{Arch, Simd, WithSimd};
 
 use super::cache::prefetch;
 use super::storage::{Moments, Term, or_zero, parts, run_length, sum_over};
@@ -179,71 +178,4 @@ pub(super) fn subtract<T: Real>(
             out.iter_mut().zip(sums).for_each(|(out, sum)| *out -= sum);
         }
     });
-}
-
-pub(super) fn subtract_and_dots<T: Real>(
-    x: DenseView<'_, T>,
-    shift: &[f64],
-    terms: &[Term],
-    weights: &[f64],
-    out: &mut [f64],
-    threads: Threads,
-) -> Vec<f64> {
-    let (shift, cols) = (x.shifts(shift), x.cols());
-    let (mut coef, mut sums, target) = (vec![0.0; cols], vec![0.0; cols + out.len()], &*out);
-    terms.iter().for_each(|&(j, value)| coef[j] = value);
-    x.sum_over_rows(cols, threads, &mut sums, &|rows, sums| {
-        let (dots, residual) = sums.split_at_mut(cols);
-        let (shift, coef) = (&shift[..], &coef[..]);
-        Arch::new().dispatch(Fused { x, rows, shift, coef, weights, target, dots, residual })
-    });
-    out.copy_from_slice(&sums[cols..]);
-    sums.truncate(cols);
-    sums
-}
-
-/// Each row gives its residual, and while it is in the cache its share of the inner products.
-struct Fused<'a, 'x, T: Real> {
-    x: DenseView<'x, T>,
-    rows: Range<usize>,
-    shift: &'a [f64],
-    coef: &'a [f64],
-    weights: &'a [f64],
-    target: &'a [f64],
-    dots: &'a mut [f64],
-    residual: &'a mut [f64],
-}
-
-impl<T: Real> WithSimd for Fused<'_, '_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let ((shifts, tail), (coefs, _)) = (S::as_simd_f64s(self.shift), S::as_simd_f64s(self.coef));
-        for start in self.rows.clone().step_by(SWEEP) {
-            let (lines, mut u) = self.x.sweep(start, self.rows.end, self.weights);
-            if u == [0.0; SWEEP] {
-                continue;
-            }
-            let [a, b, c, d] = lines;
-            let (a, b, c, d) =
-                (T::registers::<S>(a), T::registers::<S>(b), T::registers::<S>(c), T::registers::<S>(d));
-            let mut sums = [simd.splat_f64s(0.0); SWEEP];
-            for (((((a, b), c), d), shift), coef) in a.zip(b).zip(c).zip(d).zip(shifts).zip(coefs) {
-                let entries = [a, b, c, d];
-                for k in 0..SWEEP {
-                    sums[k] = simd.mul_add_e_f64s(simd.sub_f64s(entries[k], *shift), *coef, sums[k]);
-                }
-            }
-            for k in 0..SWEEP.min(self.rows.end - start) {
-                let mut fit = simd.reduce_sum_f64s(sums[k]);
-                for j in self.shift.len() - tail.len()..self.shift.len() {
-                    fit += (lines[k][j].wide() - self.shift[j]) * self.coef[j];
-                }
-                self.residual[start + k] = self.target[start + k] - fit;
-                u[k] *= self.residual[start + k];
-            }
-            add_dots(lines, u, self.shift, self.dots);
-        }
-    }
 }

@@ -36,16 +36,6 @@ impl<T: Real> Storage for DenseStorage<'_, T> {
         kernel(self.0, shift, terms, first_row, out, self.1)
     }
 
-    fn subtract_and_dots(
-        &self,
-        shift: &[f64],
-        terms: &[Term],
-        weights: &[f64],
-        out: &mut [f64],
-    ) -> Option<Vec<f64>> {
-        self.is_by_rows().then(|| by_rows::subtract_and_dots(self.0, shift, terms, weights, out, self.1))
-    }
-
     fn gram(
         &self,
         shift: &[f64],

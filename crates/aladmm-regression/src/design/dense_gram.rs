@@ -18,7 +18,8 @@ use super::views::{DenseView, Real};
 /// Not a power of two, so that the columns of a buffer do not compete for the same places in the cache.
 const BLOCK_ROWS: usize = 264;
 /// The columns that meet in the registers, of the earlier ones and of the new ones.
-const TILE: [usize; 2] = [3, 4];
+const OLD_TILE: usize = 3;
+const NEW_TILE: usize = 4;
 /// The same for the second-level cache.
 const GROUP: usize = 48;
 const PANEL: usize = 384;
@@ -62,8 +63,8 @@ impl<T: Real> Job<'_, '_, T> {
         let count = self.columns.len();
         let (earlier, own) = self.columns[..first + out.len() / count].split_at(first);
         let length = rows.len().min(BLOCK_ROWS).next_multiple_of(gather::TILE);
-        let mut panel = Aligned::zeros((own.len() + TILE[1]) * length);
-        let mut group = Aligned::zeros((first.min(GROUP) + TILE[0]) * length);
+        let mut panel = Aligned::zeros((own.len() + NEW_TILE) * length);
+        let mut group = Aligned::zeros((first.min(GROUP) + OLD_TILE) * length);
         for rows in rows.clone().step_by(BLOCK_ROWS).map(|start| start..rows.end.min(start + BLOCK_ROWS)) {
             if self.limits.halted().is_some() {
                 return self.stopped.store(true, Relaxed);
@@ -103,21 +104,21 @@ impl WithSimd for Products<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { left, right, is_diagonal, length, count, out } = self;
-        for j in (0..right.1).step_by(TILE[1]) {
-            let [p, q, r, s] = tile::<S, { TILE[1] }>(&right.0[j * length..], length);
-            for i in (0..if is_diagonal { left.1.min(j + TILE[1]) } else { left.1 }).step_by(TILE[0]) {
-                let [a, b, c] = tile::<S, { TILE[0] }>(&left.0[i * length..], length);
-                let mut sums = [[simd.splat_f64s(0.0); TILE[0]]; TILE[1]];
+        for j in (0..right.1).step_by(NEW_TILE) {
+            let [p, q, r, s] = tile::<S, NEW_TILE>(&right.0[j * length..], length);
+            for i in (0..if is_diagonal { left.1.min(j + NEW_TILE) } else { left.1 }).step_by(OLD_TILE) {
+                let [a, b, c] = tile::<S, OLD_TILE>(&left.0[i * length..], length);
+                let mut sums = [[simd.splat_f64s(0.0); OLD_TILE]; NEW_TILE];
                 for ((((((a, b), c), p), q), r), s) in a.iter().zip(b).zip(c).zip(p).zip(q).zip(r).zip(s) {
                     let (earlier, new) = ([*a, *b, *c], [p, q, r, s]);
-                    for k in 0..TILE[1] {
-                        for l in 0..TILE[0] {
+                    for k in 0..NEW_TILE {
+                        for l in 0..OLD_TILE {
                             sums[k][l] = simd.mul_add_e_f64s(earlier[l], *new[k], sums[k][l]);
                         }
                     }
                 }
-                for k in 0..TILE[1] {
-                    for l in 0..TILE[0] {
+                for k in 0..NEW_TILE {
+                    for l in 0..OLD_TILE {
                         if j + k < right.1 && i + l < left.1 {
                             out[(j + k) * count + i + l] += simd.reduce_sum_f64s(sums[k][l]);
                         }

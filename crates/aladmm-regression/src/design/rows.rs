@@ -1,13 +1,16 @@
 //! Rows in memory, centred and weighted without a copy.
 
 use aladmm_linop::Threads;
-use aladmm_linop::vector::{axpy, dot};
+use aladmm_linop::vector::{axpy, dot, sum};
 use aladmm_solver::Limits;
 
 use super::features::Features;
 use super::storage::{Storage, Term, UnitColumn, or_zero, subtract_outer};
 use super::summary::{Centring, Summary, Totals, check_rows};
 use crate::error::Error;
+
+/// A read of a sparse matrix for several outputs costs about as much as one in this many of their own.
+const SHARED_READ: usize = 4;
 
 /// Column j is its stored entries less `shift[j]`, and then all of its entries less `offset[j]`. Either may be empty.
 pub(crate) struct Rows<'a> {
@@ -106,7 +109,7 @@ impl<'a> Rows<'a> {
         if self.offset.is_empty() {
             return;
         }
-        let total: f64 = u.iter().sum();
+        let total = sum(u);
         match which {
             None => axpy(-total, &self.offset, out),
             Some(which) => out.iter_mut().zip(which).for_each(|(out, &j)| *out -= total * self.offset[j]),
@@ -124,8 +127,29 @@ impl<'a> Rows<'a> {
         Some(block)
     }
 
+    /// Whether this many coefficients are better multiplied along with all the others, for several outputs at a time.
+    pub(crate) fn is_one_read_cheaper(&self, count: usize, cols: usize, outputs: usize) -> bool {
+        !self.is_dense && outputs > 1 && SHARED_READ * count >= cols * outputs
+    }
+
+    /// Adds the sparse matrix times each output's coefficients to its run of rows.
+    pub(crate) fn add_all_outputs(&self, coef: &[f64], out: &mut [f64]) {
+        let outputs = out.len() / self.weights.len();
+        self.storage.add_products(&self.shift, false, outputs, coef, out);
+        for (out, coef) in out.chunks_mut(self.weights.len()).zip(coef.chunks(coef.len() / outputs)) {
+            let constant = dot(&self.offset, &coef[..self.offset.len()]);
+            out.iter_mut().for_each(|out| *out -= constant);
+        }
+    }
+
     /// Adds terms to `out`, which has a run of rows for each output. A term's index is output × `cols` + column.
     pub(crate) fn add_by_output(&self, terms: &[Term], cols: usize, out: &mut [f64]) {
+        let outputs = out.len() / self.weights.len();
+        if self.is_one_read_cheaper(terms.len(), cols, outputs) {
+            let mut coef = vec![0.0; cols * outputs];
+            terms.iter().for_each(|&(index, value)| coef[index] = value);
+            return self.add_all_outputs(&coef, out);
+        }
         for (first, out) in (0..).step_by(cols).zip(out.chunks_mut(self.weights.len())) {
             let own = terms.iter().filter(|term| (first..first + cols).contains(&term.0));
             let own: Vec<Term> = own.map(|&(index, coef)| (index - first, -coef)).collect();
@@ -139,6 +163,12 @@ impl<'a> Rows<'a> {
     pub(crate) fn correlate_by_output(&self, u: &[f64], which: Option<&[usize]>, out: &mut [f64]) {
         let runs = u.chunks(self.weights.len());
         let length = (out.len() / runs.len()).max(1);
-        runs.zip(out.chunks_mut(length)).for_each(|(u, out)| self.correlate(u, which, out));
+        if which.is_some() || !self.is_one_read_cheaper(out.len(), length, runs.len()) {
+            return runs.zip(out.chunks_mut(length)).for_each(|(u, out)| self.correlate(u, which, out));
+        }
+        out.fill(0.0);
+        self.storage.add_products(&self.shift, true, runs.len(), u, out);
+        runs.zip(out.chunks_mut(length))
+            .for_each(|(u, out)| axpy(-sum(u), &self.offset, &mut out[..self.offset.len()]));
     }
 }

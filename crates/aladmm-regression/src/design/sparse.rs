@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use aladmm_linop::simd::larger;
+use aladmm_linop::simd::{larger, vectorized};
 use aladmm_linop::vector::axpy;
 use aladmm_linop::{Indices, Layout, Threads};
 use aladmm_solver::Limits;
@@ -16,6 +16,8 @@ use super::{cache::prefetch, compact::Compact};
 const ABSENT: u32 = u32::MAX;
 /// How many lines ahead of the one being read to ask for.
 const AHEAD: usize = 8;
+/// The vectors that share a read of the matrix. Their entries fill a cache line.
+const BATCH: usize = 8;
 /// The most entries of a Gram matrix of which each thread may have a copy.
 const SMALL_GRAM: usize = 1 << 19;
 
@@ -145,6 +147,40 @@ impl<'a, I: Index, T: Real> Lines<'a, I, T> {
         (!stopped.into_inner()).then_some(out)
     }
 
+    /// [`Storage::add_products`], whose results have an entry for each line if `to_lines`, or else its vectors do.
+    fn add_products(&self, shift: &[f64], to_lines: bool, count: usize, vectors: &[f64], out: &mut [f64]) {
+        let (from, to, shape) = (vectors.len() / count, out.len() / count, self.x.shape);
+        let batches = out.chunks_mut(BATCH * to).zip(vectors.chunks(BATCH * from));
+        self.threads.for_each(batches, |(out, vectors)| {
+            let entry = |i: usize| std::array::from_fn(|k| or_zero(vectors, k * from + i));
+            let (inputs, mut sums): (Vec<[f64; BATCH]>, _) =
+                ((0..from).map(entry).collect(), vec![[0.0; BATCH]; to]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for line in 0..if to_lines { to } else { from } {
+                        let mut own = if to_lines { [0.0; BATCH] } else { inputs[line] };
+                        for (index, value) in self.line(line) {
+                            let value = value - or_zero(shift, shape.by_lines((line, index)).1);
+                            match to_lines {
+                                true => own = std::array::from_fn(|k| own[k] + value * inputs[index][k]),
+                                false => {
+                                    sums[index] = std::array::from_fn(|k| sums[index][k] + value * own[k])
+                                }
+                            }
+                        }
+                        if to_lines {
+                            sums[line] = own;
+                        }
+                    }
+                },
+            );
+            for (k, out) in out.chunks_mut(to).enumerate() {
+                out.iter_mut().zip(&sums).for_each(|(out, sums)| *out += sums[k]);
+            }
+        })
+    }
+
     fn costs(&self, count: usize, entries: usize, read: f64) -> Costs {
         let (count, entries) = (count as f64, entries as f64);
         let gram = read + entries * (3.0 + 0.4 * entries / self.x.shape.rows as f64) + 4.0 * count * count;
@@ -267,6 +303,17 @@ impl<I: Index, T: Real> Storage for Csc<'_, I, T> {
             };
             by_keys(rows.len(), || (0..columns.len()).flat_map(column), |i, row| visit(rows.start + i, row))
         })
+    }
+
+    fn add_products(
+        &self,
+        shift: &[f64],
+        is_transposed: bool,
+        count: usize,
+        vectors: &[f64],
+        out: &mut [f64],
+    ) {
+        self.0.add_products(shift, is_transposed, count, vectors, out)
     }
 
     fn compact(&self, columns: &[UnitColumn], weights: &[f64], copy: &mut Compact) {
@@ -414,6 +461,17 @@ impl<I: Index, T: Real> Storage for Csr<'_, I, T> {
                 visit(i, &row);
             }
         })
+    }
+
+    fn add_products(
+        &self,
+        shift: &[f64],
+        is_transposed: bool,
+        count: usize,
+        vectors: &[f64],
+        out: &mut [f64],
+    ) {
+        self.0.add_products(shift, !is_transposed, count, vectors, out)
     }
 
     fn copy(&self, shift: &[f64], columns: &[usize], out: &mut [f64]) {

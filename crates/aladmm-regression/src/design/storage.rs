@@ -70,16 +70,16 @@ pub(crate) trait Storage: Sync {
     /// Takes the sum of coefficient times column from `out`, which holds the rows from `first_row` on.
     fn subtract(&self, shift: &[f64], terms: &[Term], first_row: usize, out: &mut [f64]);
 
-    /// Subtracts in all rows with weight, and returns each column's weighted inner product with what is left. It
-    /// does nothing unless one read of the matrix serves both.
-    fn subtract_and_dots(
+    /// Adds to `out` the matrix, or its transpose, times each of `count` vectors, which lie end to end as the results do. It
+    /// is asked only of a sparse matrix.
+    fn add_products(
         &self,
         _shift: &[f64],
-        _terms: &[Term],
-        _weights: &[f64],
+        _is_transposed: bool,
+        _count: usize,
+        _vectors: &[f64],
         _out: &mut [f64],
-    ) -> Option<Vec<f64>> {
-        None
+    ) {
     }
 
     /// The weighted inner products of `columns` with `columns[first..]`, column-major, unless `limits` stops it.

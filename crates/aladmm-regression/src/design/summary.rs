@@ -37,6 +37,11 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
+    /// About that of a coefficient whose column has unit length under the loss's curvature.
+    pub(crate) fn standard_error(&self, objective: f64) -> f64 {
+        (2.0 * objective / self.live_rows as f64).sqrt()
+    }
+
     /// The relative rounding of a sum over the rows.
     pub(crate) fn rounding(&self) -> f64 {
         f64::EPSILON * (16.0 + (self.rows as f64).sqrt()) * self.cancellation.sqrt()

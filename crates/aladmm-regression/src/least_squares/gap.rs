@@ -3,28 +3,13 @@
 //! The dual point is the residual r, or r corrected by a vector of known length (see `correction`). Each bound is
 //! written as a sum of terms that are not negative, so that nothing large cancels.
 
-use aladmm_solver::Status;
-
 use super::correction::{Correction, Corrector};
 use super::iterate::Iterate;
 use super::pool::{Violators, conjugate};
 use crate::design::Totals;
 use crate::error::Error;
-use crate::fit::Fit;
+use crate::fit::Optimality;
 use crate::rounding::Rounding;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Certificate {
-    pub(crate) objective: f64,
-    /// A bound on the objective's distance from the optimum.
-    pub(crate) bound: f64,
-    /// That over the objective.
-    pub(crate) gap: f64,
-    /// The largest violation of an optimality condition, for columns of unit length.
-    pub(crate) violation: f64,
-    /// The largest outside the working set.
-    pub(crate) outside: f64,
-}
 
 /// Bounds the error of the current point. `at_rounding` says that the violations will fall no further, so that it is worth
 /// correcting the dual point on the whole support.
@@ -33,7 +18,7 @@ pub(crate) fn certify(
     corrector: &mut Corrector<'_>,
     tol: f64,
     at_rounding: bool,
-) -> Result<Certificate, Error> {
+) -> Result<Optimality, Error> {
     // A corrected dual point needs every correlation, not only those of the violators.
     if point.drift > 0.0 && (at_rounding || point.set.problem.l1.contains(&0.0)) {
         point.correlate_all();
@@ -53,8 +38,10 @@ pub(crate) fn certify(
             gap = gap.min(least_gap(point, &outside, &correction));
         }
     }
-    let (bound, gap) = with_rounding(point, gap, objective);
-    Ok(Certificate { objective, bound, gap, violation, outside: outside.violation })
+    let (duality_gap, gap) = with_rounding(point, gap, objective);
+    let dual_residual = if violation > 0.0 { violation / point.totals.squares.sqrt() } else { 0.0 };
+    point.outside_violation = outside.violation;
+    Ok(Optimality { objective, duality_gap, gap, dual_residual, violation })
 }
 
 /// A gap with the rounding added, and that over the objective.
@@ -99,32 +86,4 @@ fn least_gap(point: &Iterate<'_>, outside: &Violators, correction: &Correction) 
     }
     let distance = (1.0 - multiple) * squares.sqrt() + multiple * margin;
     unscaled.min(0.5 * distance * distance + (1.0 - multiple) * l1_terms + multiple * shortfall)
-}
-
-impl Certificate {
-    /// The fit at the point that it is for.
-    pub(super) fn fit(&self, point: &Iterate<'_>, alpha_max: f64, status: Status, iterations: usize) -> Fit {
-        let mut nonzeros = point.set.terms();
-        nonzeros.sort_unstable_by_key(|term| term.0);
-        let intercept = point.source.intercept(&nonzeros);
-        Fit {
-            alpha: point.penalty().alpha,
-            alpha_max,
-            status,
-            objective: self.objective,
-            gap: self.gap,
-            duality_gap: self.bound,
-            primal_residual: 0.0,
-            dual_residual: if self.violation > 0.0 {
-                self.violation / point.totals.squares.sqrt()
-            } else {
-                0.0
-            },
-            iterations,
-            intercept,
-            intercepts: vec![intercept],
-            features: point.cols(),
-            nonzeros,
-        }
-    }
 }

@@ -6,13 +6,12 @@ mod gap;
 mod iterate;
 mod named;
 mod pool;
-mod rounds;
 mod source;
-mod strategy;
+mod step;
 mod working_set;
 
 pub(crate) use fold_grams::FoldGrams;
 pub(crate) use iterate::Iterate;
-pub(crate) use named::Named;
-pub(crate) use rounds::LeastSquares;
+pub(crate) use named::named;
 pub(crate) use source::{Residual, Source};
+pub(crate) use step::LeastSquares;

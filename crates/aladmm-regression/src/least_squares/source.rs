@@ -8,8 +8,7 @@ use crate::error::Error;
 
 pub(crate) trait Source {
     /// Moves to the residual at `terms`. Returns its square, and at least its distance from the last one.
-    /// `wants_all` says that all its correlations will be asked for.
-    fn move_to(&mut self, terms: &[Term], wants_all: bool) -> Result<(f64, f64), Error>;
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error>;
 
     /// Sets `out` to the inner products of that residual with the columns `which`, or with all.
     fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]);
@@ -41,31 +40,24 @@ pub(crate) trait Source {
 pub(crate) struct Residual<'a> {
     rows: &'a Rows<'a>,
     values: Vec<f64>,
-    /// Its correlations, if they came with it.
-    known: Option<Vec<f64>>,
     /// The Gram matrix of all columns, if it came from elsewhere.
     gram: Option<Vec<Vec<f64>>>,
 }
 
 impl<'a> Residual<'a> {
     pub(crate) fn at_zero(rows: &'a Rows<'a>, gram: Option<Vec<Vec<f64>>>) -> Self {
-        Self { rows, values: rows.target.clone(), known: None, gram }
+        Self { rows, values: rows.target.clone(), gram }
     }
 }
 
 impl Source for Residual<'_> {
-    fn move_to(&mut self, terms: &[Term], wants_all: bool) -> Result<(f64, f64), Error> {
+    fn move_to(&mut self, terms: &[Term]) -> Result<(f64, f64), Error> {
         let (rows, mut values) = (self.rows, self.rows.target.clone());
-        let fused = || rows.storage.subtract_and_dots(&rows.shift, terms, &rows.weights, &mut values);
-        self.known = wants_all.then(fused).flatten();
-        if self.known.is_none() {
-            rows.storage.subtract(&rows.shift, terms, 0, &mut values);
-        }
+        rows.storage.subtract(&rows.shift, terms, 0, &mut values);
         if rows.target_mean.is_some() {
             // This takes care of the offsets too.
             let mean = dot(&values, &rows.weights);
             values.iter_mut().for_each(|value| *value -= mean);
-            self.known.iter_mut().for_each(|known| axpy(-mean, &rows.offset, known));
         }
         let mut step = std::mem::replace(&mut self.values, values);
         axpy(-1.0, &self.values, &mut step);
@@ -74,11 +66,7 @@ impl Source for Residual<'_> {
     }
 
     fn correlate(&self, which: Option<&[usize]>, out: &mut [f64]) {
-        match (&self.known, which) {
-            (None, _) => self.rows.correlate(&self.rows.weighted(&self.values), which, out),
-            (Some(known), None) => out.copy_from_slice(known),
-            (Some(known), Some(which)) => out.iter_mut().zip(which).for_each(|(out, &j)| *out = known[j]),
-        }
+        self.rows.correlate(&self.rows.weighted(&self.values), which, out)
     }
 
     fn normal_product(&mut self, terms: &[Term]) -> Result<(f64, Vec<f64>), Error> {

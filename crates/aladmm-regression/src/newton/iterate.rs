@@ -3,16 +3,16 @@
 use std::rc::Rc;
 
 use aladmm_linop::vector::{largest, sum};
-use aladmm_solver::{Limits, Settings, Status};
+use aladmm_solver::{Limits, Settings};
 
 use super::members::Members;
-use super::metric::{Metric, Step};
 use super::outside::Outside;
+use super::quadratic::{QuadraticModel, Step};
 use super::source::Source;
 use crate::design::{Term, Totals};
 use crate::error::Error;
 use crate::family::Likelihood;
-use crate::fit::Fit;
+use crate::fit::{Fit, Optimality};
 use crate::penalty::{Penalty, Shape, Strength};
 use crate::rounding::Rounding;
 use crate::subproblem::{Block, carry_on};
@@ -36,14 +36,17 @@ pub(crate) struct Problem<'a> {
     /// The length of each column.
     pub(crate) norms: Rc<Vec<f64>>,
     pub(crate) totals: Totals,
+    /// That of the Gram matrix, as ridge weighs it.
     pub(crate) trace: f64,
+    /// Whether the models are solved by conjugate gradients.
+    pub(crate) is_by_products: bool,
 }
 
-pub(super) struct Iterate<'a, S> {
+pub(crate) struct Iterate<'a, S> {
     pub(super) source: S,
     pub(super) members: Members,
     pub(super) outside: Outside<'a>,
-    pub(super) metric: Metric<'a>,
+    pub(super) model: QuadraticModel<'a>,
     likelihood: Likelihood,
     pub(super) l1_ratio: f64,
     pub(super) norms: Rc<Vec<f64>>,
@@ -59,24 +62,30 @@ pub(super) struct Iterate<'a, S> {
 
 impl<'a, S: Source> Iterate<'a, S> {
     /// The point that is nearest to zero, at an infinite α.
-    pub(super) fn new(
+    pub(crate) fn new(
         mut source: S,
         problem: Problem<'a>,
         settings: Settings,
         limits: &'a Limits<'a>,
     ) -> Result<Self, Error> {
-        let Problem { likelihood, penalty, l1_ratio, shape, norms, totals, trace } = problem;
+        let Problem { likelihood, penalty, l1_ratio, shape, norms, totals, trace, is_by_products } = problem;
         let (mut members, mut outside) = (Members::new(shape), Outside::new(penalty, shape));
         outside.admit(&mut members, outside.penalty.permanent());
         let earlier_intercepts = source.centred_intercepts();
         let loss = source.move_to(&members.nonzeros(), &earlier_intercepts)?;
         source.reweigh();
-        let metric = Metric::new(settings, limits, totals, likelihood.loss().is_quadratic());
+        let model = QuadraticModel::new(
+            settings,
+            limits,
+            totals,
+            likelihood.loss().is_quadratic(),
+            is_by_products.then(|| norms.clone()),
+        );
         Ok(Self {
             source,
             members,
             outside,
-            metric,
+            model,
             likelihood,
             l1_ratio,
             norms,
@@ -104,7 +113,7 @@ impl<'a, S: Source> Iterate<'a, S> {
     }
 
     pub(super) fn rounding(&self) -> Rounding {
-        let slots = self.members.values.chunks(self.members.shape.targets).zip(&self.metric.norms);
+        let slots = self.members.values.chunks(self.members.shape.targets).zip(&self.model.norms);
         let terms: f64 =
             slots.map(|(values, norm)| norm * values.iter().map(|value| value.abs()).sum::<f64>()).sum();
         let (unit, level) =
@@ -123,16 +132,15 @@ impl<'a, S: Source> Iterate<'a, S> {
         Ok(())
     }
 
-    /// Moves to these coefficients, unless they are worse. Returns whether it did.
-    pub(super) fn try_terms(&mut self, mut terms: Vec<Term>) -> Result<bool, Error> {
+    /// Moves to these coefficients, unless they are worse than `objective`. Returns whether it did.
+    pub(super) fn try_terms(&mut self, mut terms: Vec<Term>, objective: f64) -> Result<bool, Error> {
         terms.retain(|term| term.1 != 0.0);
         terms.sort_unstable_by_key(|term| term.0);
         let Shape { cols, classes, .. } = self.members.shape;
         let mut is_used = vec![false; cols * classes];
         terms.iter().for_each(|term| is_used[term.0 % (cols * classes)] = true);
         self.outside.admit_where(&mut self.members, |slots| slots.iter().any(|&slot| is_used[slot]));
-        let (objective, old, intercepts) =
-            (self.objective(), self.members.values.clone(), self.source.centred_intercepts());
+        let (old, intercepts) = (self.members.values.clone(), self.source.centred_intercepts());
         let value =
             |index: usize| terms.binary_search_by_key(&index, |term| term.0).map_or(0.0, |at| terms[at].1);
         self.members.set_values(self.members.indices().map(value).collect());
@@ -196,37 +204,34 @@ impl<'a, S: Source> Iterate<'a, S> {
             && self.source.separates()
     }
 
-    /// The fit here, given a gap before rounding and the largest violation at unit length.
-    pub(super) fn fit(
-        &self,
-        [gap, violation]: [f64; 2],
-        alpha_max: f64,
-        status: Status,
-        iterations: usize,
-    ) -> Fit {
-        let (mut nonzeros, objective) = (self.members.nonzeros(), self.objective());
+    /// That of the members at unit length, if they have these correlations.
+    pub(super) fn largest_violation(&self, correlations: &[f64]) -> f64 {
+        let norms = self.model.norms_by_entries(&self.members);
+        largest(
+            &self
+                .members
+                .problem(self.strength(), &norms, correlations)
+                .violations(&self.members.values, correlations),
+        )
+    }
+
+    /// From a gap before rounding, and the largest violation.
+    pub(super) fn optimality(&self, gap: f64, violation: f64) -> Optimality {
+        let objective = self.objective();
+        let (duality_gap, gap) = self.rounding().widen(gap, objective);
+        let dual_residual =
+            if gap > 0.0 && violation > 0.0 { violation / (2.0 * self.first_loss).sqrt() } else { 0.0 };
+        Optimality { objective, duality_gap, gap, dual_residual, violation }
+    }
+
+    pub(super) fn fit(&self, at: &Optimality) -> Fit {
+        let mut nonzeros = self.members.nonzeros();
         nonzeros.sort_unstable_by_key(|term| term.0);
         let (Shape { cols, classes, .. }, mut intercepts) =
             (self.members.shape, self.source.centred_intercepts());
         nonzeros.iter().for_each(|&(at, coef)| intercepts[at / cols] -= self.source.mean(at % cols) * coef);
         let common = if classes > 1 { sum(&intercepts) / classes as f64 } else { 0.0 };
         intercepts.iter_mut().for_each(|intercept| *intercept -= common);
-        let (duality_gap, gap) = self.rounding().widen(gap, objective);
-        let is_violated = gap > 0.0 && violation > 0.0;
-        Fit {
-            alpha: self.alpha,
-            alpha_max,
-            status,
-            objective,
-            gap,
-            duality_gap,
-            primal_residual: 0.0,
-            dual_residual: if is_violated { violation / (2.0 * self.first_loss).sqrt() } else { 0.0 },
-            iterations,
-            intercept: intercepts[0],
-            intercepts,
-            features: cols,
-            nonzeros,
-        }
+        Fit::new(self.alpha, at, nonzeros, intercepts, cols)
     }
 }

@@ -126,7 +126,12 @@ impl<'a> Local<'a> {
     }
 
     fn products(&self, u: &[f64], slots: &[usize]) -> Vec<f64> {
-        let Shape { classes, targets, .. } = self.observed.shape;
+        let Shape { cols, classes, targets } = self.observed.shape;
+        if self.rows.is_one_read_cheaper(slots.len(), cols, classes) {
+            let mut all = vec![0.0; cols * classes];
+            self.rows.correlate_by_output(u, None, &mut all);
+            return slots.iter().map(|&slot| all[slot]).collect();
+        }
         let (mut out, mut own) = (vec![0.0; slots.len() * targets], Vec::new());
         for (class, u) in u.chunks(self.count() * targets).enumerate().take(classes) {
             let (places, columns) = self.of_class(slots, 0, class);
@@ -354,6 +359,27 @@ impl Source for Local<'_> {
             self.curvature.balance(&mut self.dual);
         }
         self.products(&self.dual, slots)
+    }
+
+    fn suspect_gradient(&self, slots: &[usize], within: f64) -> Option<(Vec<f64>, f64)> {
+        let Derivatives { residual, curvature } = &self.derivatives;
+        let is_off = |[r, d, dual]: [f64; 3]| [f64::from((dual - r).abs() > within * d)];
+        let [suspects] = totals(Threads::ONE, [residual, curvature, &self.dual], is_off);
+        let outputs = residual.chunks(self.count()).zip(self.curvature.totals.iter().cycle());
+        let intercepts =
+            outputs.filter(|_| self.has_intercepts).map(|(own, total)| sum(own).abs() / total.sqrt());
+        (suspects > 0.0).then(|| (self.products(residual, slots), intercepts.fold(0.0, f64::max)))
+    }
+
+    fn hessian_product(&self, vector: &[f64], out: &mut [f64]) {
+        let [mut image, mut weighted] = [0; 2].map(|_| vec![0.0; self.base.len()]);
+        self.rows.add_all_outputs(vector, &mut image);
+        image.iter_mut().for_each(|entry| *entry = -*entry);
+        self.curvature.subtract(&image, &mut weighted);
+        if self.has_intercepts {
+            self.curvature.balance(&mut weighted);
+        }
+        self.rows.correlate_by_output(&weighted, None, out)
     }
 
     fn begin_step(&mut self, step: Vec<Term>) {

@@ -90,7 +90,7 @@ impl Members {
     }
 
     /// The quadratic model about the current values.
-    pub(super) fn model<'a>(
+    pub(super) fn problem<'a>(
         &'a self,
         strength: Strength,
         norms: &'a [f64],

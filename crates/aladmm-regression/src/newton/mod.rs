@@ -5,21 +5,21 @@
 //! model was solved, and misses the loss's only to second order, so it certifies the point that the step leads to. That
 //! holds for any H, which is therefore kept for as long as it serves. The intercepts are eliminated from the model.
 
+mod conjugate;
 mod curvature;
 mod gap;
 mod iterate;
 mod local;
 mod members;
-mod metric;
 mod named;
 mod outside;
+mod quadratic;
 mod references;
-mod rounds;
 mod source;
-mod strategy;
+mod step;
 
-pub(crate) use iterate::Problem;
+pub(crate) use iterate::{Iterate, Problem};
 pub(crate) use local::{Local, Observed};
-pub(crate) use named::Named;
-pub(crate) use rounds::Newton;
+pub(crate) use named::named;
 pub(crate) use source::{Dual, Hessian, Source};
+pub(crate) use step::Newton;

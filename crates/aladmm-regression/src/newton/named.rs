@@ -6,39 +6,21 @@ use std::sync::{Mutex, PoisonError};
 
 use aladmm_linop::simd::larger;
 use aladmm_prox::Custom;
-use aladmm_solver::Status;
+use aladmm_solver::{Limits, Settings};
 
 use super::curvature::add_constants;
 use super::local::{Local, Observed};
-use super::rounds::Newton;
 use super::source::Source;
-use crate::design::{Rows, Term};
-use crate::error::Error;
-use crate::fit::Fit;
+use super::step::Newton;
+use crate::design::Rows;
 use crate::loss::Derivatives;
 use crate::named::Design;
-use crate::path::PathSolver;
+use crate::outer::Named;
 
 /// Newton's steps for the loss's prox. Far from the root each moves η by several units, and near it they converge at once.
 const MOST_STEPS: usize = 200;
 /// After a step this short, the error is its square.
 const LAST_STEP: f64 = 1e-7;
-
-/// The method of the settings, with the default one's point and gap.
-pub(crate) struct Named<'a> {
-    own: Newton<'a, Local<'a>>,
-    rows: &'a Rows<'a>,
-    observed: Observed<'a>,
-    /// The root of the loss's mean curvature at the start.
-    scale: f64,
-}
-
-impl<'a> Named<'a> {
-    pub(crate) fn new(own: Newton<'a, Local<'a>>, rows: &'a Rows<'a>, observed: Observed<'a>) -> Self {
-        let total: f64 = own.point.source.derivatives().curvature.iter().sum();
-        Self { own, rows, observed, scale: (total / observed.shape.outputs() as f64).sqrt() }
-    }
-}
 
 /// The loss as a function of x = `roots` ∘ (η − `base`).
 struct Fitted<'a> {
@@ -103,29 +85,21 @@ impl Fitted<'_> {
     }
 }
 
-impl PathSolver for Named<'_> {
-    fn alpha_max(&self) -> f64 {
-        self.own.alpha_max()
-    }
-
-    fn total_curvature(&self) -> f64 {
-        self.own.total_curvature()
-    }
-
-    fn start_from(&mut self, terms: Vec<Term>, alpha: f64) -> Result<(), Error> {
-        self.own.start_from(terms, alpha)
-    }
-
-    fn solve(&mut self, alpha: f64, _: usize) -> Result<Fit, Error> {
-        let Self { own, rows, observed, scale } = self;
-        if let Some(fit) = own.null_fit(alpha) {
-            return Ok(fit);
-        }
-        let Newton { point, strategy, settings, limits, alpha_max, .. } = own;
+/// It takes the scale of x from the point where `own` stands now.
+pub(crate) fn named<'a>(
+    own: &Newton<'a, Local<'a>>,
+    rows: &'a Rows<'a>,
+    observed: Observed<'a>,
+    settings: Settings,
+    limits: &'a Limits<'a>,
+) -> Named<'a, Newton<'a, Local<'a>>> {
+    let total: f64 = own.point.source.derivatives().curvature.iter().sum();
+    let scale = (total / observed.shape.outputs() as f64).sqrt();
+    Box::new(move |own, alpha| {
+        let point = &mut own.point;
         point.alpha = alpha;
         point.outside.admit_where(&mut point.members, |_| true);
-        let (count, cols, strength, scale) =
-            (rows.weights.len(), observed.shape.cols, point.strength(), *scale);
+        let (count, cols, strength) = (rows.weights.len(), observed.shape.cols, point.strength());
         let (indices, intercepts) =
             (&Vec::from_iter(point.members.indices()), point.source.centred_intercepts());
         let norms = indices.iter().map(|index| point.norms[index % cols]);
@@ -147,7 +121,7 @@ impl PathSolver for Named<'_> {
         let mut base = observed.base(count);
         add_constants(&intercepts, &mut base);
         let last = Mutex::new(point.source.predictors().unwrap_or(&base).to_vec());
-        let fitted = Fitted { observed: *observed, weights: &rows.weights, base, roots: &roots, scale, last };
+        let fitted = Fitted { observed, weights: &rows.weights, base, roots: &roots, scale, last };
         let loss = Custom::new(|x| fitted.value(x), |v, step, out| fitted.prox(v, step, out));
         let members = point.members.blocks.iter();
         let blocks: Vec<_> =
@@ -167,17 +141,12 @@ impl PathSolver for Named<'_> {
             }
             out.iter_mut().zip(&scales).for_each(|(out, scale)| *out /= scale);
         };
-        design.solve((loss, Custom::new(value, prox)), Some(start), (*settings, limits), &mut |y, _| {
+        design.solve((loss, Custom::new(value, prox)), Some(start), (settings, limits), &mut |y, _| {
             let (mut values, mut intercepts) = (unscaled(y), intercepts.clone());
             intercepts.iter_mut().zip(values.split_off(indices.len())).for_each(|(c, change)| *c += change);
-            point.members.set_values(values);
-            point.move_to(&intercepts)?;
-            let found = strategy.certify_here(point, settings.tol)?;
-            Ok(point.fit(found, *alpha_max, Status::Stalled, 0))
+            own.point.members.set_values(values);
+            own.point.move_to(&intercepts)?;
+            own.certify_here(settings.tol)
         })
-    }
-
-    fn predictors(&self) -> Option<&[f64]> {
-        self.own.predictors()
-    }
+    })
 }

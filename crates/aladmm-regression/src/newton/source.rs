@@ -66,6 +66,13 @@ pub(crate) trait Source {
     /// The model's correlations with these slots, whose Hessian is held, at the best intercepts.
     fn gradient(&mut self, slots: &[usize]) -> Vec<f64>;
 
+    /// The loss's correlations with these slots, and the largest violation of an intercept at unit length. They may be left
+    /// out if every linear predictor is `within` this of the one that the dual point implies.
+    fn suspect_gradient(&self, slots: &[usize], within: f64) -> Option<(Vec<f64>, f64)>;
+
+    /// Sets `out` to the Hessian times a vector with an entry for every coefficient. It is asked only of rows in memory.
+    fn hessian_product(&self, _vector: &[f64], _out: &mut [f64]) {}
+
     /// Fixes a step from here, with the model's best intercepts for it, and its dual point.
     fn begin_step(&mut self, step: Vec<Term>);
 

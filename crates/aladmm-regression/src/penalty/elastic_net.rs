@@ -72,7 +72,7 @@ impl<'a> ElasticNet<'a> {
         penalised.map(|j| norms[j] / self.factor(j) * (norms[j] / self.spread(j))).sum()
     }
 
-    pub(super) fn is_bounded(&self) -> bool {
+    pub(crate) fn is_bounded(&self) -> bool {
         self.positive || !self.bounds[0].is_empty()
     }
 

@@ -6,9 +6,10 @@ use std::rc::Rc;
 use aladmm_linop::simd::vectorized;
 
 use super::bounded::Bounded;
-use super::definition::{BlockPenalty, Penalty, Shape};
+use super::definition::{BlockPenalty, Penalty, Shape, Strength};
 use super::elastic_net::ElasticNet;
 use super::group::Group;
+use super::separable::Scalar;
 
 /// Each group is a block, once for each class.
 pub(crate) struct Groups<'a> {
@@ -62,6 +63,13 @@ impl Penalty for Groups<'_> {
     }
 
     fn of_block(&self, block: usize) -> Box<dyn BlockPenalty> {
+        if let (&[j], 1) = (self.columns_of(block), self.shape.targets) {
+            let l1 = self.factors[block % self.factors.len()] * self.net.spread(j);
+            return Box::new(Scalar::new(
+                Strength { l1, l2: self.net.factor(j) * self.net.spread(j) },
+                self.net.interval(j),
+            ));
+        }
         let entries = self.columns_of(block).iter().flat_map(|&j| std::iter::repeat_n(j, self.shape.targets));
         let (scales, ridges): (Vec<f64>, _) =
             entries.clone().map(|j| (self.net.spread(j), self.net.factor(j) * self.net.spread(j))).unzip();

@@ -33,8 +33,8 @@ impl Penalty for Separable<'_> {
 
     fn of_block(&self, block: usize) -> Box<dyn BlockPenalty> {
         let j = block % self.shape.cols;
-        let (factor, [lower, upper]) = (self.net.factor(j).min(f64::MAX), self.interval(j));
-        Box::new(Scalar { factors: Strength { l1: factor, l2: factor * self.net.spread(j) }, lower, upper })
+        let factor = self.net.factor(j).min(f64::MAX);
+        Box::new(Scalar::new(Strength { l1: factor, l2: factor * self.net.spread(j) }, self.interval(j)))
     }
 
     fn permanent(&self) -> Vec<usize> {
@@ -78,6 +78,10 @@ pub(crate) struct Scalar {
 }
 
 impl Scalar {
+    pub(super) fn new(factors: Strength, [lower, upper]: [f64; 2]) -> Self {
+        Self { factors, lower, upper }
+    }
+
     /// No penalty, and no other value.
     pub(crate) fn fixed(value: f64) -> Self {
         Self { factors: Strength::default(), lower: value, upper: value }

@@ -3,10 +3,11 @@
 
 use aladmm_linalg::UpdatedCholesky;
 use aladmm_linop::Threads;
+use aladmm_linop::simd::larger;
 use aladmm_linop::vector::{axpy, dot, largest};
 use aladmm_solver::Limits;
 
-use super::blocks::{Block, BlockProblem};
+use super::blocks::{Block, BlockProblem, Goal};
 use super::gram::LEAST_SHIFT;
 use super::products::{GramProducts, Products};
 use crate::penalty::Expansion;
@@ -18,6 +19,10 @@ const MOST_HALVINGS: usize = 20;
 const MOST_FAILURES: usize = 3;
 /// A factor serves again while its steps cut the violation to this share.
 const GOOD_RATE: f64 = 0.3;
+/// A Newton step costs about this many sweeps, and its factor one more for this many members. With several targets it costs
+/// one for each member of one target.
+const STEP_SWEEPS: usize = 6;
+const MEMBERS_PER_SWEEP: usize = 8;
 /// What stands for the infinite curvature of a coefficient that rests on a bound.
 const FROZEN: f64 = 1e30;
 
@@ -107,27 +112,27 @@ impl BlockProblem<'_> {
         out
     }
 
-    /// Moves `values` from the start until no violation is above `goal`, or rounding or `limits` stops it. `turn` is
-    /// as in [`BlockProblem::descend`].
+    /// Moves `values` from the start until it meets the goal, or rounding or `limits` stops it.
     pub(crate) fn solve_by_gram(
         &self,
         values: &mut [f64],
         products: &mut GramProducts<'_>,
-        [goal, turn]: [f64; 2],
+        goal: Goal,
         threads: Threads,
         limits: &Limits<'_>,
     ) {
-        // Renting before buying: descent goes on until it has cost as much as a factor and its steps would.
+        // Descent goes on until it has cost as much as a factor and its steps would.
         let (count, targets) = (products.gram.len(), products.targets);
-        let rent = 6 + count * if targets > 1 { 8 } else { 1 } / (8 * targets);
-        let (mut sweeps, mut inverse, mut factors, mut least) = (rent, None::<Inverse>, 0, f64::INFINITY);
-        let mut failures = 0;
-        while factors < MOST_FACTORS
-            && failures < MOST_FAILURES
-            && self.descend(values, products, ([goal, if sweeps > 1 { turn } else { 0.0 }], sweeps), limits).1
-        {
+        let worth = STEP_SWEEPS + count / if targets > 1 { targets } else { MEMBERS_PER_SWEEP };
+        let (mut sweeps, mut inverse, mut least) = (worth, None::<Inverse>, f64::INFINITY);
+        let (mut factors, mut failures) = (0, 0);
+        while factors < MOST_FACTORS && failures < MOST_FAILURES {
+            let own = if sweeps > 1 { goal } else { Goal { direction: 0.0, ..goal } };
+            if sweeps > 0 && !self.descend(values, products, own, sweeps, limits).gave_up {
+                return;
+            }
             let violation = largest(&self.violations(values, &self.correlations(products)));
-            if violation <= goal || limits.halted().is_some() {
+            if violation <= goal.violation || limits.halted().is_some() {
                 return;
             }
             let (slots, [slopes, diagonal, radial]) = self.expansion(values, products);
@@ -138,9 +143,14 @@ impl BlockProblem<'_> {
                     Inverse::new(products, slots, [diagonal, radial], threads, &|| limits.halted().is_some());
             }
             least = violation;
-            let has_moved =
-                inverse.as_ref().is_some_and(|inverse| self.newton_step(values, products, inverse, slopes));
-            (sweeps, failures) = if has_moved { (1, failures) } else { (rent, failures + 1) };
+            (sweeps, failures) = match inverse
+                .as_ref()
+                .and_then(|inverse| self.newton_step(values, products, inverse, slopes))
+            {
+                // A sweep would let the block that was stopped back in before the others have settled, again and again.
+                Some(is_stopped) => (usize::from(!is_stopped), failures),
+                None => (worth, failures + 1),
+            };
         }
     }
 
@@ -151,11 +161,15 @@ impl BlockProblem<'_> {
         let is_smooth = |block: &&Block| {
             let [gradient, diagonal, radial] =
                 [&mut gradient, &mut diagonal, &mut radial].map(|all| &mut all[block.entries.clone()]);
-            block.penalty.expand(
-                self.strength,
-                &values[block.entries.clone()],
-                Expansion { gradient, diagonal, radial },
-            )
+            let (w, c) = (&values[block.entries.clone()], &correlations[block.entries.clone()]);
+            let is_smooth = block.penalty.expand(self.strength, w, Expansion { gradient, diagonal, radial });
+            // As in a primal-dual method, a group that is pulled less than its penalty holds gets the curvature along its
+            // own ray that brings it to zero and not past it. That halves the steps on correlated columns.
+            let free = (0..w.len()).filter(|&k| radial[k] != 0.0);
+            let share = 1.0 + free.map(|k| (c[k] - gradient[k]) * w[k]).sum::<f64>() / dot(radial, w).powi(2);
+            let root = larger(0.0, share).min(1.0).sqrt();
+            radial.iter_mut().for_each(|entry| *entry *= root);
+            is_smooth
         };
         let smooth = self.blocks.iter().filter(is_smooth).enumerate();
         let slots: Vec<_> =
@@ -174,13 +188,14 @@ impl BlockProblem<'_> {
     }
 
     /// Tries the whole step with each block stopped at its kink, then the step to the first kink, then ever shorter ones.
+    /// Returns whether a block was stopped, unless nothing moved.
     fn newton_step(
         &self,
         values: &mut [f64],
         products: &mut GramProducts<'_>,
         inverse: &Inverse,
         mut direction: Vec<f64>,
-    ) -> bool {
+    ) -> Option<bool> {
         inverse.solve(&mut direction);
         let (mut step, targets) = (vec![0.0; values.len()], products.targets);
         for (target, direction) in direction.chunks(inverse.slots.len()).enumerate() {
@@ -210,11 +225,11 @@ impl BlockProblem<'_> {
             let gain = 0.5 * (dot(&change, &correlations) + dot(&change, &self.correlations(products)));
             if self.penalty(&trial) - penalty - gain <= 4.0 * f64::EPSILON * penalty {
                 values.copy_from_slice(&trial);
-                return scaled.iter().any(|change| *change != 0.0);
+                return scaled.iter().any(|change| *change != 0.0).then_some(first_kink <= 1.0);
             }
             products.image.clone_from(&old_image);
             length *= if attempt == 0 && first_kink < 1.0 { first_kink * (1.0 + 1e-12) } else { 0.5 };
         }
-        false
+        None
     }
 }

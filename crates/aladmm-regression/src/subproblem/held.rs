@@ -4,12 +4,12 @@ use aladmm_linop::{Dense, Threads};
 use aladmm_solver::Limits;
 
 use super::classes::{ClassProducts, Classes};
-use super::form::Form;
+use super::form::{Form, Sweeps};
 use super::gram::Gram;
 use super::problem::Subproblem;
 use super::products::CompactProducts;
-use super::semismooth::newton_to_goal;
 use super::sweeps::sweep_to_goal;
+use super::wide_ridge;
 use crate::design::{Compact, Totals};
 use crate::error::Error;
 
@@ -66,8 +66,8 @@ impl Held {
         true
     }
 
-    /// Moves `problem` until no violation is above `goal`, or rounding or `limits` stops it. Returns how many sweeps it
-    /// took over a compact copy, and whether it gave up since it would take more than they are `worth`.
+    /// Moves `problem` until no violation is above `goal`, or rounding or `limits` stops it. Sweeps over a compact copy
+    /// give up if it would take more than they are `worth`.
     pub(crate) fn solve(
         &mut self,
         problem: &mut Subproblem,
@@ -75,12 +75,12 @@ impl Held {
         (totals, classes): (&Totals, usize),
         threads: Threads,
         limits: &Limits<'_>,
-    ) -> Result<(usize, bool), Error> {
+    ) -> Result<Sweeps, Error> {
         match self {
             Self::Gram(gram) => gram.solve(problem, goal, totals.live_rows * classes, threads, limits),
             Self::Copy(entries) => {
                 let columns = Dense::column_major(totals.rows * classes, problem.values.len(), &entries[..])?;
-                newton_to_goal(&columns, problem, goal, threads, limits)
+                wide_ridge::solve(&columns, problem, goal, threads, limits)
             }
             Self::Compact(copy) => {
                 let products = CompactProducts::new(copy, totals.rows, 1, 1.0);
@@ -91,6 +91,6 @@ impl Held {
                 return Ok(sweep_to_goal(products, totals.rows, problem, [goal, worth], limits));
             }
         }
-        Ok((0, false))
+        Ok(Sweeps::default())
     }
 }

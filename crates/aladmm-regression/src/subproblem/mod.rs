@@ -8,12 +8,12 @@ mod gram;
 mod held;
 mod problem;
 mod products;
-mod semismooth;
 mod sweeps;
+mod wide_ridge;
 
-pub(crate) use blocks::{Block, BlockProblem};
+pub(crate) use blocks::{Block, BlockProblem, Goal};
 pub(crate) use classes::{ClassProducts, Classes, Coupling};
-pub(crate) use form::{Budget, Form, LEAST_BATCH, copy_offer, factor_price};
+pub(crate) use form::{Budget, Form, Sweeps, copy_offer, factor_price, least_batch};
 pub(crate) use gram::{Gram, LEAST_SHIFT};
 pub(crate) use held::Held;
 pub(crate) use problem::Subproblem;

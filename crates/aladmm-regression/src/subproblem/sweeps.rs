@@ -4,6 +4,7 @@
 use aladmm_linop::simd::larger;
 use aladmm_solver::Limits;
 
+use super::form::Sweeps;
 use super::problem::Subproblem;
 use super::products::{Sweeper, carry_on};
 
@@ -84,8 +85,8 @@ fn rise(problem: &Subproblem, values: &[f64], square: f64, unit: f64) -> (f64, f
     (linear + 0.5 * square, COMPACT_NOISE * square)
 }
 
-/// Moves `problem.values` until no step is longer than `goal`. Returns how many sweeps it took, and whether it gave up
-/// since it would take more than they are `worth`.
+/// Moves `problem.values` until no step is longer than `goal`. It gives up if that would take more sweeps than they
+/// are `worth`.
 ///
 /// The correlations are not kept up to date.
 pub(crate) fn sweep_to_goal(
@@ -94,15 +95,16 @@ pub(crate) fn sweep_to_goal(
     problem: &mut Subproblem,
     [goal, worth]: [f64; 2],
     limits: &Limits,
-) -> (usize, bool) {
+) -> Sweeps {
     // The image is held in units of the first violation, so that single precision has the range for any data.
     let unit = problem.largest_violation();
     if !(unit > 0.0) {
-        return (0, false);
+        return Sweeps::default();
     }
     let (per_unit, count) = (1.0 / unit, problem.values.len());
     let (mut values, mut last_values) = (problem.values.clone(), problem.values.clone());
-    // A variable at zero is not looked at again until the others have moved enough to use up its slack.
+    // A variable at zero is not looked at again until the others have moved enough to use up its slack. That makes
+    // paths with a thousand members or more 1.15 to 1.35 times as fast.
     let (mut travelled, mut due) = (0.0, vec![0.0f32; count]);
     let (mut order, mut is_full) = (vec![0; count], true);
     let (mut momentum, mut seed) = (Momentum::new(products.is_coherent(rows)), 1);
@@ -141,8 +143,7 @@ pub(crate) fn sweep_to_goal(
         let is_slow = sweeps >= WARM_UP && needed.max(sweeps as f64 / 2.0) > worth;
         if is_done || is_slow || sweeps >= MOST_SWEEPS || limits.halted().is_some() {
             problem.values = values;
-            tracing::trace!(sweeps);
-            return (sweeps, !is_done);
+            return Sweeps { count: sweeps, gave_up: !is_done };
         }
         is_full = sweeps % FULL_PERIOD == 0;
         travelled += 0.5 * longest;

@@ -1,8 +1,11 @@
 //! The quadratic model on the working set: the form in which its Hessian is held, and the solver that suits it.
 
-use aladmm_linop::vector::{dot, norm};
+use std::rc::Rc;
+
+use aladmm_linop::vector::{axpy, dot, norm};
 use aladmm_solver::{Limits, Settings};
 
+use super::conjugate;
 use super::members::Members;
 use super::source::{Hessian, Source};
 use crate::design::{Compact, Costs, Totals};
@@ -10,8 +13,8 @@ use crate::error::Error;
 use crate::marks::retain_marked;
 use crate::penalty::{Shape, Strength};
 use crate::subproblem::{
-    Block, BlockProblem, Budget, ClassProducts, Classes, CompactProducts, Form, Gram, GramProducts, Held,
-    Products, Subproblem, copy_offer, factor_price,
+    Block, BlockProblem, Budget, ClassProducts, Classes, CompactProducts, Form, Goal, Gram, GramProducts,
+    Held, Products, Subproblem, Sweeps, copy_offer, factor_price,
 };
 
 /// The sweeps that an easy model takes, and the most before the gap is looked at.
@@ -24,7 +27,8 @@ const LARGEST_VALUE: f64 = 1e9;
 /// The nanoseconds for each entry of a Gram matrix in a sweep, and what Newton's steps on blocks cost in factors of it,
 /// with one target and with several.
 const GRAM_SWEEP: f64 = 0.2;
-const BLOCK_FACTORS: [f64; 2] = [4.0, 30.0];
+const BLOCK_FACTORS: f64 = 4.0;
+const BLOCK_FACTORS_OF_TARGETS: f64 = 30.0;
 /// What eliminating the intercepts may take from a diagonal entry by rounding. It is put back, lest that be negative.
 const ELIMINATION_ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The share of past sweeps that still counts after a round, where the curvature changes.
@@ -32,7 +36,7 @@ const MEMORY: f64 = 0.7;
 /// The most solves over which the price of a Gram matrix of blocks is spread.
 const MOST_USES: usize = 6;
 
-pub(super) struct Metric<'a> {
+pub(super) struct QuadraticModel<'a> {
     settings: Settings,
     limits: &'a Limits<'a>,
     totals: Totals,
@@ -43,6 +47,8 @@ pub(super) struct Metric<'a> {
     /// The most by which eliminating the intercepts magnifies the rounding of the Hessian.
     pub(super) cancellation: f64,
     budget: Budget,
+    /// The lengths of the columns, if nothing is held and the model is solved by conjugate gradients.
+    by_products: Option<Rc<Vec<f64>>>,
 }
 
 /// A solution of the model.
@@ -68,15 +74,16 @@ fn common_sign(members: &Members) -> Option<bool> {
     })
 }
 
-impl<'a> Metric<'a> {
+impl<'a> QuadraticModel<'a> {
     pub(super) fn new(
         settings: Settings,
         limits: &'a Limits<'a>,
         totals: Totals,
         is_quadratic: bool,
+        by_products: Option<Rc<Vec<f64>>>,
     ) -> Self {
         let (held, norms, budget) = Default::default();
-        Self { settings, limits, totals, is_quadratic, held, norms, cancellation: 1.0, budget }
+        Self { settings, limits, totals, is_quadratic, held, norms, cancellation: 1.0, budget, by_products }
     }
 
     /// Forgets the Hessian.
@@ -113,20 +120,20 @@ impl<'a> Metric<'a> {
         let usual = USUAL_SWEEPS * budget.sweep;
         // Blocks keep no factor from one solve to the next, so a Gram matrix serves them by its sweeps or by new factors.
         let (solves, expected, shares) = if sign.is_some() {
-            (missing * factor_price(count), budget.rent() + usual * uses as f64, 1.0)
+            (missing * factor_price(count), budget.sweeps_per_solve() + usual * uses as f64, 1.0)
         } else {
-            let (rent, shares) = (usual.max(budget.rent()), uses.min(MOST_USES) as f64);
-            let by_sweeps = GRAM_SWEEP * count * count * targets as f64 / budget.sweep * rent;
-            let by_factors = BLOCK_FACTORS[usize::from(targets > 1)] * factor_price(count);
-            (by_sweeps.min(by_factors) * shares, rent * uses as f64, shares)
+            let (swept, shares) = (usual.max(budget.sweeps_per_solve()), uses.min(MOST_USES) as f64);
+            let by_sweeps = GRAM_SWEEP * count * count * targets as f64 / budget.sweep * swept;
+            let by_factors =
+                if targets > 1 { BLOCK_FACTORS_OF_TARGETS } else { BLOCK_FACTORS } * factor_price(count);
+            (by_sweeps.min(by_factors) * shares, swept * uses as f64, shares)
         };
         let gram = (
             Form::Gram { is_rough: false },
             missing * costs.gram + if costs.is_remote() { 0.0 } else { solves },
         );
-        let copy =
-            |positive: bool| copy_offer([rows, count], strength.l1 > 0.0 || positive, costs, &self.settings);
-        let offer = sign.filter(|_| strength.l2 > 0.0).and_then(copy);
+        let is_ridge = sign == Some(false) && strength.l1 == 0.0 && strength.l2 > 0.0;
+        let offer = copy_offer([rows, count], costs, &self.settings).filter(|_| is_ridge);
         let offer = offer.or(Gram::fits(members.slots.len(), &self.settings).then_some(gram));
         budget.choose(
             offer.map(|(form, price)| (form, price / shares)),
@@ -144,6 +151,12 @@ impl<'a> Metric<'a> {
         uses: usize,
     ) -> Result<bool, Error> {
         let (Shape { cols, classes, .. }, rows) = (members.shape, self.totals.rows);
+        if let Some(lengths) = &self.by_products {
+            // The mean curvature gives the diagonal well enough to precondition.
+            let root = (source.total_curvature() / classes as f64).sqrt();
+            self.norms = members.slots.iter().map(|slot| root * lengths[slot % cols]).collect();
+            return Ok(true);
+        }
         let form = self.choose(members, costs, strength, uses)?;
         if form != self.held.form() {
             self.clear();
@@ -217,26 +230,32 @@ impl<'a> Metric<'a> {
         })
     }
 
-    /// Solves the model from its largest `violation` down to `goal`, as far as the form allows. The
-    /// directions of groups need only reach `turn`.
+    /// Solves the model from its largest `violation` down to `goal`, as far as the form allows.
     pub(super) fn solve(
         &mut self,
+        source: &dyn Source,
         members: &Members,
         model: &BlockProblem<'_>,
         violation: f64,
-        [goal, turn]: [f64; 2],
+        mut goal: Goal,
     ) -> Result<Step, Error> {
         let (mut values, targets, threads) =
             (model.start.to_vec(), members.shape.targets, self.settings.threads);
-        let (mut correlations, mut swept) = (None, (0, false));
-        let goal = if self.held.form() == Form::Compact { goal.max(COMPACT_DEPTH * violation) } else { goal };
+        let (mut correlations, mut swept) = (None, Sweeps::default());
+        if self.held.form() == Form::Compact {
+            goal.violation = goal.violation.max(COMPACT_DEPTH * violation);
+        }
         let (worth, sign, mut changes) = (self.budget.worth(), common_sign(members), None);
-        if violation <= goal {
+        if violation <= goal.violation {
             correlations = Some(model.gradient.to_vec());
+        } else if self.by_products.is_some() {
+            let gap = if model.strength.l2 > 0.0 { goal.gap } else { 0.0 };
+            let own = conjugate::solve(source, members, model, gap, self.limits);
+            axpy(1.0, changes.insert(own), &mut values);
         } else if let Some(positive) = sign {
             let mut problem = at_unit_length(model, positive, LARGEST_VALUE * violation);
             let (start, sizes) = (problem.values.clone(), (&self.totals, members.shape.classes));
-            swept = self.held.solve(&mut problem, [goal, worth], sizes, threads, self.limits)?;
+            swept = self.held.solve(&mut problem, [goal.violation, worth], sizes, threads, self.limits)?;
             let own = changes.insert(vec![0.0; start.len()]);
             for (k, norm) in model.norms.iter().enumerate() {
                 let hidden = values[k] * norm - start[k];
@@ -247,24 +266,22 @@ impl<'a> Metric<'a> {
             correlations = matches!(self.held, Held::Gram(_)).then_some(problem.correlations);
         } else if let Held::Gram(gram) = &self.held {
             let mut products = GramProducts::new(gram, targets);
-            model.solve_by_gram(&mut values, &mut products, [goal, turn], threads, self.limits);
+            model.solve_by_gram(&mut values, &mut products, goal, threads, self.limits);
             correlations = Some(model.correlations(&products));
         } else {
             let most = worth.clamp(USUAL_SWEEPS, MOST_SWEEPS) as usize;
-            let descend = |products: &mut dyn Products| {
-                model.descend(&mut values, products, ([goal, turn], most), self.limits)
-            };
-            swept = self.with_products(targets, violation, descend).unwrap_or(swept);
+            let descend =
+                |products: &mut dyn Products| model.descend(&mut values, products, goal, most, self.limits);
+            swept = self.with_products(targets, violation, descend).unwrap_or_default();
         }
-        if swept.0 > 0 && !(self.is_quadratic && sign.is_some()) {
+        if swept.count > 0 && !(self.is_quadratic && sign.is_some()) {
             self.budget.spent *= MEMORY;
         }
-        self.budget.charge(swept.0, swept.1);
-        tracing::trace!(violation, goal, sweeps = swept.0);
+        self.budget.charge(swept);
         let changes: Vec<f64> =
             changes.unwrap_or_else(|| values.iter().zip(model.start).map(|(new, old)| new - old).collect());
         let promise = dot(model.gradient, &changes) + model.penalty(model.start) - model.penalty(&values);
-        Ok(Step { values, changes, correlations, violation, promise, is_cut_short: swept.1 })
+        Ok(Step { values, changes, correlations, violation, promise, is_cut_short: swept.gave_up })
     }
 }
 
