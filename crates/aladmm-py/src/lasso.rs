@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use aladmm_linop::{Layout, Threads};
 use aladmm_models::Error;
-use aladmm_models::lasso::{CrossValidation, Data, Features, Fit, Folds, Grid, Lasso, Request, Rule};
+use aladmm_models::lasso::{CrossValidation, Data, Features, Fit, Folds, Grid, Lasso, Request, Rule, Score};
 use aladmm_solver::{Control, Status};
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
@@ -28,6 +28,10 @@ pub(crate) struct Model<'py> {
     standardize: bool,
     penalty_weights: Option<Vector<'py>>,
     family: String,
+    power: f64,
+    quantile: f64,
+    delta: f64,
+    auc: bool,
     groups: Option<Positions<'py>>,
     bounds: Option<[Vector<'py>; 2]>,
     start: Option<Vector<'py>>,
@@ -45,6 +49,8 @@ impl Model<'_> {
         let mut lasso = Lasso::new().l1_ratio(self.l1_ratio).positive(self.positive).settings(settings);
         lasso = lasso.fit_intercept(self.fit_intercept).standardize(self.standardize);
         lasso = lasso.family(self.family.parse().map_err(invalid)?);
+        lasso = lasso.power(self.power).quantile(self.quantile).delta(self.delta);
+        lasso = lasso.score(if self.auc { Score::Auc } else { Score::Deviance });
         if let Some(groups) = &self.groups {
             lasso = lasso.groups(groups.to_vec()?);
         }

@@ -1,11 +1,12 @@
 """Counts, groups, bounds and offsets, against scikit-learn and the conditions of optimality."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import linear_model, metrics
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score
 
 import aladmm
 
@@ -36,6 +37,57 @@ def test_a_poisson_ridge_and_its_score_are_scikit_learns(random):
     theirs = linear_model.PoissonRegressor(alpha=0.1, **TIGHT).fit(X, y, weights)
     assert_allclose(ours.predict(X), theirs.predict(X), rtol=1e-4)
     assert ours.score(X, y, weights) == pytest.approx(theirs.score(X, y, weights), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "power"), [("gamma", 2), ("tweedie", 1.5), ("tweedie", 1.1), ("tweedie", 1)]
+)
+def test_amounts_and_their_score_are_scikit_learns(family, power, random):
+    X = random.normal(size=(300, 5))
+    y = random.gamma(2, np.exp(5 + X @ [0.5, -0.3, 0, 0, 0.1]) / 2) * (
+        random.random(300) < (1 if power == 2 else 0.4)
+    )
+    theirs = linear_model.TweedieRegressor(
+        power=power, link="log", alpha=0.05, solver="newton-cholesky", tol=1e-10
+    ).fit(X, y)
+    ours = aladmm.SparseGLM(0.05, l1_ratio=0, family=family, power=power).fit(X, y)
+    assert_allclose(ours.predict(X), theirs.predict(X), rtol=1e-3)
+    assert ours.score(X, y) == pytest.approx(theirs.score(X, y), abs=1e-4)
+
+
+def test_proportions_are_their_trials(random):
+    X, trials = random.normal(size=(60, 3)), random.integers(1, 9, 60)
+    wins = random.binomial(trials, 1 / (1 + np.exp(-X[:, 0])))
+    options = {"family": "binomial", **TIGHT}
+    shares = aladmm.SparseGLMCV(alphas=[0.02], **options).fit(X, wins / trials, trials)
+    rows = aladmm.SparseGLM(0.02, **options).fit(
+        np.r_[X, X], np.repeat([1, 0], 60), np.r_[wins, trials - wins]
+    )
+    assert_allclose(shares.coef_, rows.coef_, atol=1e-5)
+    assert 0.3 < shares.score(X, wins / trials, trials) < 1
+
+
+def test_a_binomial_model_serves_the_scorers_of_classes(random):
+    X, y, *_ = draw("binomial", random)
+    model = aladmm.SparseGLM(0.01, family="binomial", **TIGHT)
+    areas = cross_val_score(model, X, y, scoring="roc_auc", cv=StratifiedKFold(3))
+    chosen = aladmm.SparseGLMCV(family="binomial", alphas=[0.01], cv=3, scoring="roc_auc", **TIGHT).fit(X, y)
+    assert_allclose(1 - chosen.deviance_path_, areas)
+    assert_allclose(chosen.predict_proba(X), np.c_[1 - chosen.predict(X), chosen.predict(X)])
+    assert not hasattr(aladmm.SparseGLM(), "predict_proba")
+
+
+def test_bounds_and_weights_may_name_columns(random):
+    X, y, *_ = draw("gaussian", random)
+    named = aladmm.SparseGLM(0.1, lower={"b": 0}, penalty_weights={"c": 0}).fit(
+        pd.DataFrame(X, columns=list("abcdef")), y
+    )
+    listed = aladmm.SparseGLM(0.1, lower=[-9, 0, -9, -9, -9, -9], penalty_weights=[1, 1, 0, 1, 1, 1]).fit(
+        X, y
+    )
+    assert_allclose(named.coef_, listed.coef_, atol=1e-3)
+    with pytest.raises(ValueError, match=r"\['z'\]"):
+        aladmm.SparseGLM(upper={"z": 1}).fit(pd.DataFrame(X, columns=list("abcdef")), y)
 
 
 def test_the_binomial_score_is_the_share_of_the_log_loss(random):
@@ -88,7 +140,10 @@ def test_paths_and_folds_are_separate_fits(family, random):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"family": "gamma"}, "family"),
+        ({"family": "cox"}, "family"),
+        ({"family": "gamma"}, "above zero"),
+        ({"family": "tweedie", "power": 3}, "power"),
+        ({"lower": {"age": 0}}, "frame"),
         ({"family": "poisson"}, "negative"),
         ({"family": "binomial"}, "binomial"),
         ({"groups": [0, 1]}, "groups"),

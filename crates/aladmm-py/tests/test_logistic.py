@@ -128,9 +128,45 @@ def test_separable_classes_need_a_penalty():
         assert aladmm.LogisticRegression(C=np.inf).fit(X, y).score(X, y) == 1
 
 
-def test_a_fold_without_the_rare_class_is_named(random):
-    with pytest.raises(ValueError, match=r"fold.*only the classes \['no'\]"):
-        aladmm.LogisticRegressionCV(cv=KFold(3)).fit(random.normal(size=(30, 2)), ["no"] * 29 + ["yes"])
+def test_a_fold_may_fit_a_single_class(random):
+    X, y = random.normal(size=(30, 2)), ["no"] * 29 + ["yes"]
+    model = aladmm.LogisticRegressionCV(cv=KFold(3), use_legacy_attributes=False).fit(X, y)
+    assert_allclose(model.scores_[2], 0.9)
+    with pytest.raises(ValueError, match="only the classes"):
+        aladmm.LogisticRegression().fit(X, y, [1] * 29 + [0])
+
+
+@pytest.mark.parametrize(
+    "options", [{"cv": KFold(3), "fit_intercept": False}, {"cv": KFold(5), "scoring": "neg_brier_score"}]
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_fold_may_lack_a_class(options, random):
+    y = np.repeat([0, 1, 2], 20)
+    X, options = random.normal(size=(60, 3)) + 2 * np.eye(3)[y], {"Cs": [0.01, 1.0], "tol": 1e-9, **options}
+    ours, theirs = (kind.LogisticRegressionCV(**options).fit(X, y) for kind in (aladmm, linear_model))
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-3)
+
+
+def test_one_standard_error_takes_the_least_C_that_scores_nearly_as_well(labelled):
+    options = {"Cs": 20, "scoring": "neg_log_loss", "use_legacy_attributes": False}
+    best, simple = (
+        aladmm.LogisticRegressionCV(one_se=rule, **options).fit(*labelled) for rule in (False, True)
+    )
+    scores = best.scores_[:, 0]
+    at = scores.mean(axis=0).argmax()
+    bar = scores[:, at].mean() - scores[:, at].std(ddof=1) / np.sqrt(5)
+    assert simple.C_ == best.Cs_[scores.mean(axis=0) >= bar].min() < best.C_
+
+
+def test_unpenalised_coefficients_are_centred_over_the_classes(random):
+    X, y = random.normal(size=(900, 3)) * [1, 5, 20], random.integers(4, size=900)
+    ours, theirs = (
+        kind.LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-10).fit(X, y)
+        for kind in (aladmm, linear_model)
+    )
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
+    free = aladmm.LogisticRegression(C=0.01, penalty_weights=[1, 0, 1]).fit(X, y).coef_[:, 1]
+    assert free.any() and free.sum() == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -15,10 +15,15 @@ import aladmm
 FOLDER = Path(__file__).parent / "pickles"
 
 
-@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "LassoCV", "ElasticNetCV"])
+FIRST = ["Lasso", "ElasticNet", "LassoCV", "ElasticNetCV"]
+LATER = ["LogisticRegression", "SparseGLM", "MultiTaskLasso", "MultiTaskElasticNet"]
+SECOND = FIRST + LATER + [f"{name}CV" for name in LATER]
+
+
+@pytest.mark.parametrize(("name", "release"), [(name, 1) for name in FIRST] + [(name, 2) for name in SECOND])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_an_estimator_of_the_first_release_predicts_and_fits_again(name):
-    X, y, model, predictions, parameters = pickle.loads((FOLDER / f"{name}-1.pickle").read_bytes())
+def test_an_estimator_of_a_release_predicts_and_fits_again(name, release):
+    X, y, model, predictions, parameters = pickle.loads((FOLDER / f"{name}-{release}.pickle").read_bytes())
     assert type(model) is getattr(aladmm, name)
     assert_allclose(model.predict(X), predictions, rtol=1e-12)
     assert_equal(model.get_params(), type(model)(**parameters).get_params())

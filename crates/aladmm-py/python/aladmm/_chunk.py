@@ -74,6 +74,10 @@ def with_class_weights(factors: Array, chunk: Chunk) -> Chunk:
     return with_weights_times(factors[chunk.y], chunk)
 
 
+def count_proportions(chunk: Chunk) -> int:
+    return int(np.count_nonzero((chunk.y != 0) & (chunk.y != 1)))
+
+
 def class_totals(chunk: Chunk) -> list[tuple[Any, float]]:
     """Return each label with the weight of its rows."""
     labels, positions = _distinct(chunk.y)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_softmax, xlogy
+from scipy.special import expit, kl_div, log_softmax, xlogy
 
 from . import _arrays
 from ._arrays import Array
@@ -14,7 +14,9 @@ from ._chunk import Chunk, finite
 
 def means(family: str, predictors: Array) -> Array:
     """Return the expected values of the target."""
-    inverse_link = {"binomial": expit, "poisson": np.exp}.get(family, np.asarray)
+    inverse_link = {"binomial": expit, "poisson": np.exp, "gamma": np.exp, "tweedie": np.exp}.get(
+        family, np.asarray
+    )
     return np.asarray(inverse_link(predictors))
 
 
@@ -27,6 +29,10 @@ def probabilities(predictors: Array) -> Array:
     return np.asarray(np.exp(log_probabilities(predictors)))
 
 
+def two_probabilities(predictors: Array) -> Array:
+    return probabilities(predictors[:, None])
+
+
 def likeliest(classes: Any, predictors: Array) -> Any:
     return classes[_for_each_class(predictors).argmax(axis=-1)]
 
@@ -37,16 +43,18 @@ def _for_each_class(predictors: Array) -> Array:
     return np.concatenate([np.zeros_like(predictors), predictors], axis=-1)
 
 
-def explained(rows: Any, family: str, coef: Array, intercept: float | Array) -> float:
+def explained(rows: Any, family: str, coef: Array, intercept: float | Array, power: float = 1.5) -> float:
     """Return the share of the deviance that the model explains, in the mean over the targets.
 
-    For the Gaussian family that is R².
+    For a family without a link that is R².
     """
     coef = np.atleast_2d(coef)
     if rows.targets != len(coef):
         raise ValueError(f"y has {rows.targets} columns, but the model predicts {len(coef)}")
     mean = _weighted_mean(rows, _targets)
-    left, whole = _weighted_mean(rows, partial(_deviances, family, coef, intercept, mean)).reshape(2, -1)
+    left, whole = _weighted_mean(rows, partial(_deviances, family, power, coef, intercept, mean)).reshape(
+        2, -1
+    )
     shares = [
         1 - part / total if total > 0 else float(part == 0) for part, total in zip(left, whole, strict=True)
     ]
@@ -58,18 +66,27 @@ def _targets(chunk: Chunk) -> Array:
     return y if y.ndim == 2 else y[:, None]
 
 
-def _deviances(family: str, coef: Array, intercept: float | Array, mean: Array, chunk: Chunk) -> Array:
+def _deviances(
+    family: str, power: float, coef: Array, intercept: float | Array, mean: Array, chunk: Chunk
+) -> Array:
     """Return each row's deviance from the model, and beside it that from the mean, both up to one factor."""
     y, eta = _targets(chunk), chunk.predictors(coef, intercept)
-    if family == "gaussian":
-        return np.hstack([y - eta, y - mean]) ** 2
     if family == "binomial":
-        if not np.isin(y, (0, 1)).all():
-            raise ValueError("y must be 0 or 1 for the binomial family")
-        return np.hstack([np.logaddexp(0, eta) - y * eta, -xlogy(y, mean) - xlogy(1 - y, 1 - mean)])
-    if (y < 0).any():
-        raise ValueError("y must not be negative for the Poisson family")
-    return np.asarray(np.hstack([np.exp(eta) - y * eta, mean - xlogy(y, mean)]) + xlogy(y, y) - y)
+        if not ((y >= 0) & (y <= 1)).all():
+            raise ValueError("y must lie between 0 and 1 for the binomial family")
+        losses = np.hstack([np.logaddexp(0, eta) - y * eta, -xlogy(y, mean) - xlogy(1 - y, 1 - mean)])
+        return np.asarray(losses + xlogy(y, y) + xlogy(1 - y, 1 - y))
+    own_power = {"poisson": 1, "gamma": 2, "tweedie": power}.get(family)
+    if own_power is None:
+        return np.hstack([y - eta, y - mean]) ** 2
+    if (y < 0).any() or (own_power == 2 and not y.all()):
+        raise ValueError(f"y must not be negative{' or zero' * (own_power == 2)} for the {family} family")
+    fitted, a, b = np.hstack([np.exp(eta), np.full_like(eta, mean)]), own_power - 1, 2 - own_power
+    if own_power == 1:
+        return np.asarray(kl_div(y, fitted))
+    if own_power == 2:
+        return np.asarray(kl_div(1, y / fitted))
+    return np.asarray(y * fitted**-a / a + fitted**b / b - y**b / (a * b))
 
 
 #: The scores of a classifier that are means over its rows.

@@ -64,7 +64,7 @@ class ElasticNet(MultiOutputMixin, LinearModel):
         check_input: bool = True,
     ) -> Self:
         """Fit each column of y. X is an array, a frame, a sparse matrix, or a Dask array or frame."""
-        model, alpha = Model.of(vars(self), self.l1_ratio), _arrays.number("alpha", self.alpha)
+        model, alpha = Model.of(vars(self), self.l1_ratio, X), _arrays.number("alpha", self.alpha)
         rows = self._rows(X, y, sample_weight, y_numeric=True, multi_output=True)
         starts, fits = self._warm_start(rows.targets), []
         for k in range(rows.targets):

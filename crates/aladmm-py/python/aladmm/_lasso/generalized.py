@@ -1,4 +1,4 @@
-"""The estimators for counts, groups, bounds and offsets."""
+"""The estimators for counts, amounts, groups, bounds and offsets."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.metaestimators import available_if
 
 from .. import _arrays, _scores
 from .._arrays import Array, MatrixLike
@@ -18,10 +19,27 @@ Self = TypeVar("Self", bound="SparseGLM")
 SelfCV = TypeVar("SelfCV", bound="SparseGLMCV")
 
 
+def _is_binomial(model: "_Generalized") -> bool:
+    return bool(model.family == "binomial")
+
+
 class _Generalized(LinearModel):
+    # Estimators that were pickled before there were these arguments lack them.
+    power, quantile, delta, scoring = 1.5, 0.5, 1.0, "deviance"
+
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
-        """Return the expected target: a count, a probability, or for the Gaussian family the predictor."""
+        """Return the fitted target: a count, an amount, a probability, or else the linear predictor."""
         return self._predict(X, partial(_scores.means, self.family), offset)
+
+    @available_if(_is_binomial)
+    def predict_proba(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
+        """Return the probabilities of 0 and of 1, in two columns. Only the binomial family has it."""
+        return self._predict(X, _scores.two_probabilities, offset)
+
+    @available_if(_is_binomial)
+    def decision_function(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
+        """Return the logarithm of the odds of 1. Only the binomial family has it."""
+        return self._predict(X, offset=offset)
 
     def score(
         self,
@@ -30,13 +48,13 @@ class _Generalized(LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """Return D², the share of the deviance that is explained. For the Gaussian family it is R²."""
+        """Return D², the share of the deviance that is explained. For a family without a link it is R²."""
         rows = self._rows_to_score(X, y, sample_weight, offset)
-        return _scores.explained(rows, self.family, self.coef_, self.intercept_)
+        return _scores.explained(rows, self.family, self.coef_, self.intercept_, self.power)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family != "gaussian"
+        tags.target_tags.positive_only = self.family not in ("gaussian", "quantile", "huber")
         return tags
 
 
@@ -45,10 +63,13 @@ class SparseGLM(_Generalized):
 
     With η = x·w + c + offset, it minimises Σᵢ sᵢ ℓ(yᵢ, ηᵢ) / Σᵢ sᵢ plus the penalty of `ElasticNet`.
 
-    `family` gives ℓ. It is (y − η)² / 2 for "gaussian", exp η − yη + y log y − y for "poisson", and
-    log(1 + exp η) − yη for "binomial", where y is 0 or 1. `groups` has a label for each feature, and makes
-    the ℓ1 term Σ √(size of g) ‖w_g‖ over the groups g. `lower` and `upper` bound the coefficients, with one
-    number or one for each feature. With groups they must allow zero. The other arguments are those of
+    `family` gives ℓ. It is half the deviance for "gaussian", "binomial" (y is 0, 1 or a proportion),
+    "poisson", "gamma" and "tweedie", whose `power` lies between 1 and 2. The last three have the log link.
+    "quantile" is the pinball loss at `quantile`, and "huber" is linear beyond an error of `delta`.
+
+    `groups` has a label for each feature, and makes the ℓ1 term Σ √(size of g) ‖w_g‖ over the groups g.
+    `lower` and `upper` bound the coefficients, with one number, one for each feature, or a dictionary by the
+    names of a frame's columns. With groups they must allow zero. The other arguments are those of
     `ElasticNet`.
     """
 
@@ -57,6 +78,9 @@ class SparseGLM(_Generalized):
         alpha: float = 1.0,
         *,
         family: str = "gaussian",
+        power: float = 1.5,
+        quantile: float = 0.5,
+        delta: float = 1.0,
         l1_ratio: float = 1.0,
         groups: ArrayLike | None = None,
         lower: ArrayLike | None = None,
@@ -79,7 +103,7 @@ class SparseGLM(_Generalized):
         offset: ArrayLike | None = None,
     ) -> Self:
         """Fit one target. X is an array, a frame, a sparse matrix, or a Dask array or frame."""
-        model, alpha = Model.of(vars(self), self.l1_ratio), _arrays.number("alpha", self.alpha)
+        model, alpha = Model.of(vars(self), self.l1_ratio, X), _arrays.number("alpha", self.alpha)
         rows = self._rows(X, y, sample_weight, offset, y_numeric=True)
         if rows.targets != 1:
             raise ValueError(f"y must be one column, not {rows.targets}")
@@ -94,21 +118,27 @@ class SparseGLM(_Generalized):
 class SparseGLMCV(_Generalized, Validated):
     """`SparseGLM` with α, and `l1_ratio` if several are given, chosen by the deviance on held-out rows.
 
-    The arguments are those of `SparseGLM` and `ElasticNetCV`. Binomial folds are stratified.
+    The arguments are those of `SparseGLM` and `ElasticNetCV`. Folds of two classes are stratified, and
+    `scoring="roc_auc"` chooses by the area under their ROC curve.
     """
 
-    #: The held-out deviance for each `l1_ratio` if there are several, each α and each fold.
+    #: The held-out deviance for each `l1_ratio` if there are several, each α and each fold. Under "roc_auc"
+    #: it is 1 less the area.
     deviance_path_: Array
 
     def __init__(
         self,
         *,
         family: str = "gaussian",
+        power: float = 1.5,
+        quantile: float = 0.5,
+        delta: float = 1.0,
         l1_ratio: ArrayLike = 1.0,
         eps: float = 1e-3,
         alphas: int | ArrayLike | None = 100,
         cv: Any = None,
         one_se: bool = False,
+        scoring: str = "deviance",
         groups: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
@@ -130,5 +160,7 @@ class SparseGLMCV(_Generalized, Validated):
         **params: Any,
     ) -> SelfCV:
         """Choose α on the folds, and fit all rows. With metadata routing, `params` go to the splitter."""
+        if self.scoring not in ("deviance", "roc_auc"):
+            raise ValueError(f"scoring must be 'deviance' or 'roc_auc', not {self.scoring!r}")
         self.deviance_path_ = self._validate(X, y, params, sample_weight=sample_weight, offset=offset)
         return self

@@ -25,6 +25,8 @@ Self = TypeVar("Self", bound="Classifier")
 #: A fit of at most this many entries is carried on to rounding, since that takes less time than checking its
 #: arguments. Its result then does not depend on how the rows are stored, weighted or repeated.
 _TINY = 2000
+#: That of a class which a fold does not fit. Its probability is rounding, but scorers need it finite.
+_UNSEEN_INTERCEPT = -36.0
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 
 
@@ -71,7 +73,7 @@ class Classifier(ClassifierMixin, Linear):
         rows = self._rows_to_score(X, y, sample_weight).map(partial(with_classes_numbered, self.classes_))
         return float(_scores.class_scores(rows, scoring, self._dense_coef()[None], self.intercept_[None])[0])
 
-    def _model(self, l1_ratio: Any) -> Model:
+    def _model(self, l1_ratio: Any, X: Any) -> Model:
         """Check the arguments. `penalty` is how scikit-learn named the ratio before version 1.8."""
         if self.solver not in _SOLVERS:
             raise ValueError(f"solver has no effect, but must be one of {_SOLVERS}, not {self.solver!r}")
@@ -79,7 +81,7 @@ class Classifier(ClassifierMixin, Linear):
             raise ValueError(f"penalty must be 'l1', 'l2', 'elasticnet' or None, not {self.penalty!r}")
         if l1_ratio is None and self.penalty != "elasticnet":
             l1_ratio = 0.0
-        return Model.of(vars(self), {"l1": 1.0, "l2": 0.0}.get(self.penalty, l1_ratio))
+        return Model.of(vars(self), {"l1": 1.0, "l2": 0.0}.get(self.penalty, l1_ratio), X)
 
     def _numbered_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array | None]:
         """Find `classes_`. Return the rows with their classes numbered, and the class weights."""
@@ -113,13 +115,21 @@ class Classifier(ClassifierMixin, Linear):
             raise ValueError("class_weight must be finite and not negative")
         return weights
 
-    def _path(self, rows: Any, class_weights: Array | None, model: Model, Cs: Array, start: Any) -> Fits:
+    def _path(
+        self,
+        rows: Any,
+        class_weights: Array | None,
+        model: Model,
+        Cs: Array,
+        start: Any,
+        is_fold: bool = False,
+    ) -> Fits:
         """Fit at each C. scikit-learn's loss is a sum and not a mean, so α is 1 / (C Σᵢ sᵢ)."""
         if class_weights is not None:
             rows = rows.map(partial(with_class_weights, class_weights))
         totals, count = _totals(rows), len(self.classes_)
         present = np.array([number for number in range(count) if totals.get(number)], dtype=np.intp)
-        if len(present) < 2:
+        if len(present) < (1 if is_fold else 2):
             raise ValueError(
                 "a fit needs at least 2 classes, but the rows that have weight, or those that a fold fits, "
                 f"hold only the classes {self.classes_[present].tolist()}"
@@ -130,8 +140,15 @@ class Classifier(ClassifierMixin, Linear):
             return _solve(rows, replace(model, start=None if start is None else start.ravel()), alphas)
         # A class without weight has probability zero, and its rows may as well belong to another.
         rows = rows.map(partial(with_classes_numbered, present))
+        coef = np.zeros((len(Cs), count, self.n_features_in_))
+        intercept = np.full((len(Cs), count), _UNSEEN_INTERCEPT if is_fold else -np.inf)
+        if len(present) == 1:
+            # The intercepts alone fit one class, with no loss. With two, only the second has a predictor.
+            intercept[:, present], zeros = 0, np.zeros(len(Cs))
+            if count == 2:
+                coef, intercept = coef[:, 1:], np.diff(intercept)
+            return Fits(alphas, zeros, zeros, zeros, intercept, ["solved"] * len(Cs), [0] * len(Cs), coef, [])
         fits = _solve(rows.map(lambda chunk: replace(chunk, y=chunk.y.clip(0))), model, alphas)
-        coef, intercept = np.zeros((len(Cs), count, self.n_features_in_)), np.full((len(Cs), count), -np.inf)
         coef[:, present], intercept[:, present] = fits.coef, fits.intercept
         return replace(fits, coef=coef, intercept=intercept)
 
@@ -196,7 +213,7 @@ class LogisticRegression(Classifier):
 
     def fit(self: Self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the classes in y. X is an array, a frame, a sparse matrix, or a Dask array or frame."""
-        model = self._model(self.l1_ratio)
+        model = self._model(self.l1_ratio, X)
         if not _arrays.number("C", self.C) > 0:
             raise ValueError(f"C must be above 0, not {self.C!r}")
         rows, class_weights = self._numbered_rows(X, y, sample_weight)

@@ -1,6 +1,7 @@
 """Logistic regression with C chosen by cross-validation."""
 
 import copy
+import inspect
 import numbers
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -24,8 +25,12 @@ class LogisticRegressionCV(Splitting, Classifier):
     It takes the place of scikit-learn's. `Cs` gives the values, or how many to take from 1e-4 to 1e4. The
     default `scoring` is accuracy, and the folds are stratified. The default "warn" of three arguments means
     what it does in scikit-learn 1.9, without the warning. With `refit=False` the coefficients are a mean over
-    the folds, and so have no `gap_`.
+    the folds, and so have no `gap_`. With `one_se` it takes the least C whose score is within one standard
+    error of the best, at the best ratio.
     """
+
+    # Estimators that were pickled before there was this argument lack it.
+    one_se = False
 
     def __init__(
         self,
@@ -47,6 +52,7 @@ class LogisticRegressionCV(Splitting, Classifier):
         intercept_scaling: float = 1.0,
         random_state: Any = None,
         use_legacy_attributes: bool | str = "warn",
+        one_se: bool = False,
         groups: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
@@ -64,14 +70,18 @@ class LogisticRegressionCV(Splitting, Classifier):
             self.l1_ratios is None or (isinstance(self.l1_ratios, str) and self.l1_ratios == "warn")
         )
         ratios = list(_arrays.vector("l1_ratios", self.l1_ratios)) if has_ratios else [None]
-        models, Cs = [self._model(ratio) for ratio in ratios], self._grid()
+        models, Cs = [self._model(ratio, X) for ratio in ratios], self._grid()
         if not models or self.penalty is None:
             raise ValueError("l1_ratios must hold at least one number, and penalty cannot be None")
+        if self.one_se and not self.refit:
+            raise ValueError("one_se needs refit=True, since without it each fold chooses its own C")
         self._scoring(X)
         rows, class_weights = self._numbered_rows(X, y, sample_weight)
         paths, scored = [], []
         for train, test in self._split(rows, True, params, sample_weight=sample_weight).each_fold():
-            paths.append([self._path(train, class_weights, model, Cs, None) for model in models])
+            paths.append(
+                [self._path(train, class_weights, model, Cs, None, is_fold=True) for model in models]
+            )
             scored.append([self._held_out_scores(self._scoring(X), test, path) for path in paths[-1]])
         worst = max((path for fold in paths for path in fold), key=Fits.worst_gap)
         worst.warn_unless_solved(self.tol)
@@ -85,6 +95,8 @@ class LogisticRegressionCV(Splitting, Classifier):
         # Of equal scores, that of the least C wins.
         candidates = scores.sum(axis=0, keepdims=True) if self.refit else scores
         at_C, at_ratio = np.divmod([own.T.argmax() for own in candidates], len(models))
+        if self.one_se:
+            at_C = np.array([_simplest(scores[:, at_ratio[0]], Cs, at_C[0])])
         chosen = coefs[np.arange(len(paths)), at_ratio, at_C].mean(axis=0)
         if self.refit:
             self._store(self._path(rows, class_weights, models[at_ratio[0]], Cs[at_C], chosen[:, :-1]))
@@ -147,5 +159,23 @@ class LogisticRegressionCV(Splitting, Classifier):
         self.n_iter_ = arranged(self.n_iter_)[None]
 
 
+def _simplest(scores: Array, Cs: Array, best: int) -> int:
+    """Return the position of the least C within one standard error of the best. A row is a fold."""
+    means, folds = scores.mean(axis=0), len(scores)
+    error = scores[:, best].std() / np.sqrt(max(folds - 1, 1))
+    return int(min([best, *np.flatnonzero(means >= means[best] - error)], key=lambda at: Cs[at]))
+
+
 def _call_scorer(scoring: Any, model: Any, X: Any, y: Any, weights: Any) -> float:
-    return float(get_scorer(scoring)(model, X, y, **({} if weights is None else {"sample_weight": weights})))
+    scorer = get_scorer(scoring)
+    arguments = (
+        list(inspect.signature(scorer._score_func).parameters) if hasattr(scorer, "_score_func") else []
+    )
+    if "labels" in arguments:
+        # y may lack a class, so the metric is told them all, as scikit-learn does.
+        known = {"labels": model.classes_}
+        if "pos_label" in arguments and len(model.classes_) == 2:
+            known["pos_label"] = model.classes_[-1]
+        scorer = copy.copy(scorer)
+        scorer._kwargs = known | scorer._kwargs
+    return float(scorer(model, X, y, **({} if weights is None else {"sample_weight": weights})))

@@ -14,6 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 from .. import _arrays
 from .._arrays import Array
 
+_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "tweedie", "quantile", "huber")
+
 
 @dataclass(frozen=True)
 class Model:
@@ -26,20 +28,28 @@ class Model:
     groups: NDArray[np.uintp] | None
     bounds: tuple[Array, Array] | None
     settings: str
+    power: float
+    quantile: float
+    delta: float
+    auc: bool = False
     start: Array | None = None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], l1_ratio: Any) -> "Model":
-        """Check the options that the estimators and the paths share."""
+    def of(cls, options: Mapping[str, Any], l1_ratio: Any, X: Any = None) -> "Model":
+        """Check the options that the estimators and the paths share. Some may name the columns of X."""
         for name in ("positive", "fit_intercept", "standardize", "copy_X", "warm_start", "one_se", "refit"):
             if not isinstance(options.get(name, False), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {options[name]!r}")
         if options.get("selection", "cyclic") not in ("cyclic", "random"):
             raise ValueError(f"selection must be 'cyclic' or 'random', not {options['selection']!r}")
         family = options.get("family", "gaussian")
-        if family not in ("gaussian", "binomial", "poisson"):
-            raise ValueError(f"family must be 'gaussian', 'binomial' or 'poisson', not {family!r}")
-        tol, max_iter, weights = options["tol"], options["max_iter"], options["penalty_weights"]
+        if family not in _FAMILIES:
+            raise ValueError(f"family must be one of {_FAMILIES}, not {family!r}")
+        tol, max_iter = options["tol"], options["max_iter"]
+        weights, lower, upper = (
+            _by_position(name, options.get(name), default, X)
+            for name, default in (("penalty_weights", 1.0), ("lower", -np.inf), ("upper", np.inf))
+        )
         if not 0 <= _arrays.number("tol", tol) < np.inf:
             raise ValueError(f"tol must be finite and at least 0, not {tol!r}")
         settings = {
@@ -58,9 +68,24 @@ class Model:
             None if weights is None else _arrays.vector("penalty_weights", weights),
             family,
             _group_numbers(options.get("groups")),
-            _bounds(options.get("lower"), options.get("upper")),
+            _bounds(lower, upper),
             _arrays.settings_json(settings),
+            _arrays.number("power", options.get("power", 1.5)),
+            _arrays.number("quantile", options.get("quantile", 0.5)),
+            _arrays.number("delta", options.get("delta", 1.0)),
+            "family" in options and options.get("scoring") == "roc_auc",
         )
+
+
+def _by_position(name: str, values: Any, default: float, X: Any) -> Any:
+    """Turn a dictionary from the names of columns into a list with an entry for each column."""
+    if not isinstance(values, Mapping):
+        return values
+    if not hasattr(X, "columns"):
+        raise ValueError(f"{name} can be a dictionary only if X is a frame, whose columns have names")
+    if unknown := [key for key in values if key not in list(X.columns)]:
+        raise ValueError(f"{name} has the keys {unknown}, which are not columns of X")
+    return [values.get(column, default) for column in X.columns]
 
 
 def _group_numbers(labels: Any) -> NDArray[np.uintp] | None:

@@ -67,7 +67,7 @@ class MultiTaskElasticNet(_MultiTask):
 
     def fit(self: Self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the columns of y together. X is an array, a frame or a sparse matrix."""
-        model, alpha = Model.of(vars(self), self.l1_ratio), _arrays.number("alpha", self.alpha)
+        model, alpha = Model.of(vars(self), self.l1_ratio, X), _arrays.number("alpha", self.alpha)
         rows = self._rows(X, y, sample_weight)
         start = self._warm_start(rows.targets)
         model = replace(model, start=None if start is None else start.ravel())

@@ -61,7 +61,7 @@ def enet_path(
     scikit-learn, the targets of a two-dimensional y share their nonzero features. The other arguments are
     those of `ElasticNet`.
     """
-    model, values = Model.of(locals(), l1_ratio), grid(n_alphas if alphas is None else alphas, eps)
+    model, values = Model.of(locals(), l1_ratio, X), grid(n_alphas if alphas is None else alphas, eps)
     fits, coefs, intercepts = _fit(model, X, y, sample_weight, None, values, coef_init)
     fits.warn_unless_solved(tol)
     extras = [fits.iterations] * bool(return_n_iter), [intercepts] * model.fit_intercept
@@ -102,6 +102,9 @@ def glm_path(
     y: ArrayLike,
     *,
     family: str = "gaussian",
+    power: float = 1.5,
+    quantile: float = 0.5,
+    delta: float = 1.0,
     l1_ratio: float = 1.0,
     eps: float = 1e-3,
     alphas: int | ArrayLike = 100,
@@ -122,7 +125,7 @@ def glm_path(
     The result is the values in falling order, the coefficients with a column for each, the duality gaps, and
     the intercepts.
     """
-    model, values = Model.of(locals(), l1_ratio), grid(alphas, eps)
+    model, values = Model.of(locals(), l1_ratio, X), grid(alphas, eps)
     fits, coefs, intercepts = _fit(model, X, y, sample_weight, offset, values, None)
     fits.warn_unless_solved(tol)
     return fits.alpha, coefs, fits.dual_gap, intercepts

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arrays
 from .._arrays import Array, MatrixLike
-from .._chunk import with_target
+from .._chunk import count_proportions, with_target
 from .base import LinearModel
 from .model import Fits, Model, grid, warn
 from .paths import enet_path, lasso_path
@@ -39,7 +39,7 @@ class Validated(Splitting, LinearModel):
         ratios = _arrays.vector("l1_ratio", np.atleast_1d(getattr(self, "l1_ratio", 1.0)))
         if len(ratios) == 0:
             raise ValueError("l1_ratio must hold at least one number")
-        models = [Model.of(vars(self), ratio) for ratio in ratios]
+        models = [Model.of(vars(self), ratio, X) for ratio in ratios]
         alphas = 100 if self.alphas is None else self.alphas
         # `n_alphas` is how scikit-learn took the number of values before version 1.7.
         count = getattr(self, "n_alphas", None)
@@ -49,7 +49,8 @@ class Validated(Splitting, LinearModel):
             if rows.targets != 1:
                 raise ValueError(f"y must be one column, not {rows.targets}")
             rows = rows.map(partial(with_target, 0))
-        rows = self._split(rows, models[0].family == "binomial", params, **own)
+        has_classes = models[0].family == "binomial" and not rows.total(count_proportions)
+        rows = self._split(rows, has_classes, params, **own)
         results = [rows.cross_validate(model, values, bool(self.one_se)) for model in models]
 
         errors = np.array([result["fold_mse"] for result in results]).transpose(0, 2, 1)
