@@ -58,6 +58,7 @@ impl Loss for Binomial {
 
     fn evaluate(&self, y: &[f64], weights: &[f64], predictors: &[f64], out: &mut Derivatives) -> f64 {
         if y.iter().fold(true, |all, y| all & is_class(*y)) {
+            #[allow(clippy::redundant_closure, reason = "only a closure can be marked to be inlined")]
             return by_entries(
                 y,
                 weights,
