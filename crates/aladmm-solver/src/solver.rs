@@ -201,7 +201,7 @@ impl<'a> Solver<'a> {
             };
             let Some(program) = &mut self.program else { return found };
             steps += found.iterations;
-            let solution = Solution { iterations: steps, ..program.solution_as_stated(found) };
+            let solution = Solution { iterations: steps, ..program.solution_as_stated(found, &self.problem) };
             let revised =
                 program.revised(&self.problem).filter(|_| limits.reached(earlier_steps + steps).is_none());
             let Some(revised) = revised else { return solution };

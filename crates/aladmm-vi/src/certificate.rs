@@ -43,15 +43,21 @@ impl Certificate {
     /// for matrices whose entries agree with the given ones to about nine digits, whatever the units of each row and
     /// column. Where an operator does not know its entries, the terms are estimated by products.
     pub fn verify(&self, problem: &Problem<'_>, threads: Threads) -> bool {
+        self.verify_to(EXACTNESS, problem, threads)
+    }
+
+    /// [`Certificate::verify`] with this `exactness` in place of 1e-9. A problem whose solutions are all 1 / `exactness`
+    /// times the size of its data can have such a proof.
+    pub fn verify_to(&self, exactness: f64, problem: &Problem<'_>, threads: Threads) -> bool {
         match self {
-            Self::Infeasible { multiplier } => separates(problem, multiplier, threads),
-            Self::Unbounded { x, y } => descends(problem, x, y, threads),
+            Self::Infeasible { multiplier } => separates(problem, multiplier, exactness, threads),
+            Self::Unbounded { x, y } => descends(problem, x, y, exactness, threads),
         }
         .unwrap_or(false)
     }
 }
 
-fn separates(problem: &Problem<'_>, weights: &[f64], threads: Threads) -> Option<bool> {
+fn separates(problem: &Problem<'_>, weights: &[f64], allowed: f64, threads: Threads) -> Option<bool> {
     if weights.len() != problem.rhs().len() {
         return None;
     }
@@ -68,11 +74,11 @@ fn separates(problem: &Problem<'_>, weights: &[f64], threads: Threads) -> Option
         let sizes = term_sizes(&**operator, weights, true, threads);
         // What is left of a sum that vanishes must not meet a bound such as 1e20.
         let vanished =
-            pull.iter().zip(&sizes).map(|(&sum, size)| if sum.abs() <= EXACTNESS * size { 0.0 } else { sum });
+            pull.iter().zip(&sizes).map(|(&sum, size)| if sum.abs() <= allowed * size { 0.0 } else { sum });
         let mut bounded: Vec<f64> = vanished.collect();
         let support = function.domain_support(&mut bounded)?;
         axpy(-1.0, &bounded, &mut pull);
-        if !vanishes(&pull, &sizes) {
+        if !vanishes(&pull, &sizes, allowed) {
             return Some(false);
         }
         exactness = pull.iter().zip(&sizes).fold(exactness, |most, (sum, size)| most.max(sum.abs() / size));
@@ -109,7 +115,7 @@ fn nearest_point_terms(function: &dyn aladmm_prox::Function, direction: &[f64], 
     direction.iter().zip(&nearest).map(|(d, v)| (d * v).abs()).sum()
 }
 
-fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Option<bool> {
+fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], allowed: f64, threads: Threads) -> Option<bool> {
     if x.len() != problem.a().cols() || y.len() != problem.b().cols() {
         return None;
     }
@@ -122,7 +128,7 @@ fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Op
             let (mut turn, sizes) = (vec![0.0; ray.len()], term_sizes(&*form.hessian, &ray, false, threads));
             form.hessian.apply(&ray, &mut turn, threads);
             let curvature_terms: f64 = ray.iter().zip(&sizes).map(|(d, size)| d.abs() * size).sum();
-            if !vanishes(&turn, &sizes) || dot(&ray, &turn) > FLAT * curvature_terms {
+            if !vanishes(&turn, &sizes, EXACTNESS) || dot(&ray, &turn) > FLAT * curvature_terms {
                 return Some(false);
             }
             slope += dot(&form.linear, &ray);
@@ -144,9 +150,9 @@ fn descends(problem: &Problem<'_>, x: &[f64], y: &[f64], threads: Threads) -> Op
             sizes[i] += size;
         }
     }
-    Some(slope < -SAFETY * EXACTNESS * terms && slope.is_finite() && vanishes(&sum, &sizes))
+    Some(slope < -SAFETY * EXACTNESS * terms && slope.is_finite() && vanishes(&sum, &sizes, allowed))
 }
 
-fn vanishes(sums: &[f64], sizes: &[f64]) -> bool {
-    sums.iter().zip(sizes).all(|(sum, size)| sum.abs() <= EXACTNESS * size)
+fn vanishes(sums: &[f64], sizes: &[f64], allowed: f64) -> bool {
+    sums.iter().zip(sizes).all(|(sum, size)| sum.abs() <= allowed * size)
 }

@@ -85,6 +85,7 @@ pub(crate) fn find(
     problem: &Problem<'_>,
     scaling: &Scaling,
     ray: &Point,
+    exactness: f64,
     met_to: f64,
     threads: Threads,
 ) -> Option<Certificate> {
@@ -113,7 +114,8 @@ pub(crate) fn find(
         }
         Certificate::Unbounded { x, y }
     });
-    let mut verified = infeasible.chain(unbounded).filter(|certificate| certificate.verify(problem, threads));
+    let mut verified =
+        infeasible.chain(unbounded).filter(|certificate| certificate.verify_to(exactness, problem, threads));
     verified.find(|certificate| outlasts_easing(certificate, problem, scaling, TRACE.max(met_to), threads))
 }
 

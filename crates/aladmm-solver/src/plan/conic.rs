@@ -53,7 +53,11 @@ impl ConicSchedule {
         own.checks.push(Check { spent: own.spent, error });
         match own.is_due(admm, termination) {
             Some(false) => None,
-            is_due => schedule.take().filter(|_| is_due.is_some())?.plan?.start(),
+            is_due => {
+                let method = schedule.take().filter(|_| is_due.is_some()).and_then(|own| own.plan?.start());
+                termination.can_sharpen = method.is_some();
+                method
+            }
         }
     }
 

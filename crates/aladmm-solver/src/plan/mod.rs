@@ -61,6 +61,7 @@ struct Plan<'p, 'd, 'a> {
 
 impl Plan<'_, '_, '_> {
     fn follow(&mut self) -> Flow<Infallible> {
+        self.driver.termination.can_sharpen = self.conic.is_some();
         self.resume()?;
         loop {
             self.step()?;

@@ -11,7 +11,7 @@ use super::{Block, Kind, Program, Transform, Values, Vectors, bounded_rows};
 const NO_BOUND: f64 = 1e20;
 /// No rule that is free of units can tell residue from a number in tiny units. So residue is below this outright, as
 /// sin(kπ) is, and below this share of the largest number in its column.
-const RESIDUE: f64 = 5e-13;
+pub(super) const RESIDUE: f64 = 5e-13;
 const RESIDUE_SHARE: f64 = 1e-10;
 /// A row that was dropped as a repeat may be off by this many tolerances of its terms.
 const REPEAT_ALLOWANCE: f64 = 10.0;

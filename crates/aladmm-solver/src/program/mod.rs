@@ -9,6 +9,7 @@
 //! | `cleaning`, `repeats` | reading the data as its author meant it |
 //! | `units` | the units in which all numbers are near 1 |
 //! | `statement`, `objective` | from the last program to the problem that the methods solve |
+//! | `violations` | the check of a solution against the bounds as stated |
 //! | `stack` | the order of the transforms, the way back through them, and their revision |
 
 mod cleaning;
@@ -19,6 +20,7 @@ mod rows;
 mod stack;
 mod statement;
 mod units;
+mod violations;
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -274,6 +274,14 @@ impl Reading {
         Vectors { q, constant: self.sides.iter().map(|side| side.constant).sum(), lower, upper }
     }
 
+    /// The objective of `problem` at `point`. That is in the domains, so a set need not be asked.
+    pub(super) fn objective(&self, problem: &Problem<'_>, point: &Point) -> f64 {
+        let sides = self.sides.iter().zip(parts(problem)).zip([&point.x, &point.y]);
+        sides
+            .map(|((side, (function, _)), v)| if side.is_set() { side.constant } else { function.value(v) })
+            .sum()
+    }
+
     pub(super) fn forward(&self, start: &Point) -> Values {
         let parts = [&start.x, &start.y];
         let mut variables: Vec<f64> = self.variable_sides().flat_map(|(k, _)| parts[k]).copied().collect();

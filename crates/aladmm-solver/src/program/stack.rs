@@ -10,7 +10,7 @@ use super::cleaning::Cleaning;
 use super::read::{Reading, Update};
 use super::statement::Statement;
 use super::units::{Units, bits};
-use super::{Kind, Program, Transform, Values, Vectors, repeats};
+use super::{Kind, Program, Transform, Values, Vectors, repeats, violations};
 use crate::stages::entries;
 use crate::{Method, Settings, Solution, Status};
 
@@ -141,7 +141,7 @@ impl Transformed {
 
     /// The solution in the terms of the problem as stated. If it shows that other choices are needed, they are noted for
     /// [`Transformed::revised`], and it claims nothing.
-    pub(crate) fn solution_as_stated(&mut self, found: Solution) -> Solution {
+    pub(crate) fn solution_as_stated(&mut self, found: Solution, problem: &Problem<'_>) -> Solution {
         let point = found.point();
         let (values, mut holds) = self.back(&point, Kind::Point);
         let is_doubtful_zero =
@@ -166,6 +166,12 @@ impl Transformed {
         if matches!(solution.status, Status::Solved | Status::Unbounded) && !holds {
             self.trust_nothing();
             (solution.status, solution.certificate) = (Status::Stalled, None);
+        } else if solution.status == Status::Solved
+            && let Some(sizes) =
+                violations::mended_sizes(&self.given, &values, solution.objective, self.settings.tol)
+        {
+            self.refit(sizes);
+            solution.status = Status::Stalled;
         } else if solution.status == Status::Solved && is_doubtful_zero && self.refit(values.clone()) {
             solution.status = Status::Stalled;
         } else if solution.status == Status::Solved
@@ -173,8 +179,11 @@ impl Transformed {
         {
             self.look_for_repeats(&values);
         }
-        Point { x: solution.x, y: solution.y, multiplier: solution.multiplier } =
-            self.reading.back(values, Kind::Point);
+        let point = self.reading.back(values, Kind::Point);
+        let objective = Some(self.reading.objective(problem, &point)).filter(|own| own.is_finite());
+        solution.objective =
+            objective.filter(|_| solution.objective.is_finite()).unwrap_or(solution.objective);
+        Point { x: solution.x, y: solution.y, multiplier: solution.multiplier } = point;
         solution
     }
 

@@ -27,6 +27,9 @@ const LEAST_SEARCH: usize = 16;
 const SEARCH_SHARE: f64 = 0.5;
 /// What an interior-point method cannot be relied on to resolve: this share of the tolerance, of a typical entry.
 const RESOLUTION: f64 = 1e-4;
+/// The exactness that is asked of a certificate where that method can run, and elsewhere.
+const SHARP: f64 = 1e-12;
+const ROUGH: f64 = 1e-9;
 /// Beside entries that stay, those below this share of `tol` of the largest count as vanished.
 const VANISHED: f64 = 1e-3;
 
@@ -67,6 +70,8 @@ pub(crate) struct Termination<'a> {
     /// Whether a method with a factor can take the residuals further. The check then searches for nothing.
     pub(crate) can_refine: bool,
     provisional: Provisional,
+    /// Whether the conic interior-point method can run, whose rays are exact to rounding.
+    pub(crate) can_sharpen: bool,
     /// The steps that a search may take otherwise.
     search_steps: usize,
     /// Its normwise error. Every point has one, so this is what compares points and shows progress.
@@ -137,6 +142,7 @@ impl<'a> Termination<'a> {
             peak_multiplier: 0.0,
             is_solved: false,
             can_refine: false,
+            can_sharpen: false,
             provisional: Provisional::default(),
             search_steps: LEAST_SEARCH,
             refused_until: 0,
@@ -281,10 +287,12 @@ impl<'a> Termination<'a> {
         let mut ray = Point::default();
         form.recover(&self.problem, direction, &mut ray);
         let kkt = self.kkt.get_or_insert_with(|| Kkt::new(&self.problem, self.threads));
+        let exactness = if self.can_sharpen { SHARP } else { ROUGH };
         infeasibility::find(
             &self.problem,
             kkt.scaling(),
             &ray,
+            exactness,
             self.provisional.primal_residual,
             self.threads,
         )

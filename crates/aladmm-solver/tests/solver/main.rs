@@ -3,10 +3,13 @@
 mod auto;
 mod certificates;
 mod control;
+mod effort;
 mod methods;
 mod products;
 mod programs;
 mod settings;
 mod stop;
 mod support;
+mod transforms;
+mod units;
 mod updates;
