@@ -1,5 +1,7 @@
 """The back end for CVXPY, under CVXPY's own tests of a solver and in the ways that users call it."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -76,6 +78,30 @@ def test_settings_are_options(capsys):
     assert "solved after" in capsys.readouterr().out
     with pytest.raises(ValueError, match="eps_abs"):
         problem.solve(solver=ALADMM(), eps_abs=1e-3)
+
+
+def test_the_name_serves_wherever_cvxpy_takes_one_and_is_never_the_default():
+    problem = portfolio()[0]
+    wanted = problem.solve()
+    assert problem.solver_stats.solver_name == "CLARABEL"
+    assert_allclose(problem.solve(solver_path=["ALADMM", "CLARABEL"]), wanted, rtol=1e-5)
+    assert problem.solver_stats.solver_name == "ALADMM" and "ALADMM" in cp.installed_solvers()
+
+
+def test_the_papers_methods_can_be_chosen():
+    problem = portfolio()[0]
+    wanted, steps = problem.solve(solver="ALADMM"), problem.solver_stats.num_iters
+    assert_allclose(problem.solve(solver="ALADMM", method="adaptive", warm_start=False), wanted, rtol=1e-4)
+    assert problem.solver_stats.num_iters > steps
+    with pytest.raises(ValueError, match="classic has no relaxation"):
+        problem.solve(method="classic", sigma=1.5)
+
+
+def test_a_copy_of_a_solved_problem_solves():
+    problem = portfolio()[0]
+    wanted = problem.solve(solver="ALADMM")
+    assert copy.deepcopy(problem).value == wanted
+    assert_allclose(copy.copy(problem).solve(solver="ALADMM"), wanted, rtol=1e-5)
 
 
 def test_an_integer_problem_is_refused():

@@ -76,9 +76,10 @@ impl<'d, 'a> Driver<'d, 'a> {
         self.limits.reached(self.earlier_steps + self.steps)
     }
 
-    /// Checks a point of the problem as stated that no step has made.
+    /// Checks a point of the problem as stated that no step has made. If it ends the solve, it counts as its one step.
     pub(crate) fn offer(&mut self, point: &Point) -> Flow {
         self.check(Candidate::as_stated(point));
+        self.steps += usize::from(self.termination.is_solved);
         self.end_if_solved()
     }
 
@@ -96,12 +97,15 @@ impl<'d, 'a> Driver<'d, 'a> {
             return Continue(());
         };
         let last = last.unwrap_or_else(|| best.clone());
-        if self.history.least_error() <= NEARLY_SOLVED && program.is_in_scale(&last) {
+        let is_near = self.history.least_error() <= NEARLY_SOLVED;
+        if is_near && program.is_in_scale(&last) {
+            // A program that is nearly feasible, and has no huge solution, has no sharp certificate either.
+            self.termination.can_sharpen &= program.was_refitted();
             let assessment = self.termination.assess_at_resolution(&best);
             self.note(assessment);
             self.end_if_solved()?;
         }
-        match self.program.as_mut().is_some_and(|program| program.revise(&last)) {
+        match self.program.as_mut().is_some_and(|program| program.revise(&last, is_near)) {
             true => Break(Ending::Status(Status::Stalled)),
             false => Continue(()),
         }

@@ -1,4 +1,7 @@
-"""A solver for CVXPY: after this import, `problem.solve(solver="ALADMM")`. It is the extra `aladmm[cvxpy]`."""
+"""A solver for CVXPY: after this import, `problem.solve(solver="ALADMM")`.
+
+Install it as the extra `aladmm[cvxpy]`.
+"""
 
 from __future__ import annotations
 
@@ -133,8 +136,8 @@ class ALADMM(ConicSolver):
         status = _STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.SOLVER_ERROR)
         if status == keys.SOLVER_ERROR and result.dependent_columns:
             raise SolverError(
-                f"ALADMM stalled, since the columns {list(result.dependent_columns)} of the compiled problem are "
-                "nearly dependent. Subtract a column's mean from it in your data, or drop one."
+                f"ALADMM stalled, since the columns {list(result.dependent_columns)} of the compiled problem "
+                "are nearly dependent. Subtract a column's mean from it in your data, or drop one."
             )
         statistics = {
             keys.SOLVE_TIME: result.solve_seconds,

@@ -43,7 +43,7 @@ const RESTART_DEPTH: f64 = 5.0;
 const BOOST: f64 = 10.0;
 const RELIEF: f64 = 2.0;
 const MOST_BOOST: f64 = 1e8;
-/// The offers by which a point that has passed the check provisionally is to be bettered or contradicted.
+/// The offers at the end of the path after which no better one is expected.
 const MOST_LATE_OFFERS: usize = 14;
 
 pub(crate) struct InteriorPoint<'p, 'a> {
@@ -141,7 +141,7 @@ impl Method for InteriorPoint<'_, '_> {
     }
 
     fn note(&mut self, assessment: &Assessment, tol: f64) {
-        self.late_offers += usize::from(assessment.error <= tol);
+        self.late_offers += usize::from(assessment.error.min(self.course.errors.merit()) <= tol);
     }
 
     fn rays(&mut self) -> Vec<Point> {

@@ -32,8 +32,8 @@ use crate::termination::Ending;
 
 /// ADMM goes on from another method's point only if that has at most this share of its error.
 const CLEAR_GAIN: f64 = 0.1;
-/// Where the multiplier is not unique it can come out this many times as large as ADMM's, at residuals this small. Its
-/// rounding would then fail the check for good, so ADMM keeps its own.
+/// Where the solution or the multiplier is not unique, it can come out this many times as large as ADMM's, at residuals
+/// this small. Its rounding would then fail the check for good, so ADMM keeps its own.
 const DRIFT: f64 = 1e3;
 const ROUNDING_RESIDUAL: f64 = 1e-9;
 
@@ -44,6 +44,7 @@ pub(crate) fn run<'a>(admm: &mut Admm<'a>, driver: &mut Driver<'_, 'a>) -> Endin
         refinement: Refinement::default(),
         conic: ConicSchedule::new(admm),
         growth: Growth::default(),
+        is_hard: false,
         admm,
         driver,
     };
@@ -57,6 +58,8 @@ struct Plan<'p, 'd, 'a> {
     refinement: Refinement,
     conic: Option<ConicSchedule>,
     growth: Growth,
+    /// Whether the conic interior-point method has failed, so that slow steps are not worth waiting for.
+    is_hard: bool,
 }
 
 impl Plan<'_, '_, '_> {
@@ -103,7 +106,7 @@ impl Plan<'_, '_, '_> {
         if driver.history.has_stalled(
             driver.steps,
             &admm.last_step(),
-            driver.termination.is_ill_conditioned(),
+            self.is_hard || driver.termination.is_ill_conditioned(),
         ) {
             return self.give_up(Status::Stalled);
         }
@@ -152,6 +155,7 @@ impl Plan<'_, '_, '_> {
             self.admm.start_from(&self.driver.termination.point);
         }
         flow?;
+        self.is_hard = true;
         self.driver.revise(None)
     }
 
@@ -184,12 +188,14 @@ impl Plan<'_, '_, '_> {
         } else if let Some((assessment, best)) =
             driver.history.best_below(error).filter(|_| admm.has_stepped())
         {
-            let own = admm.stage.engine.after.multiplier.clone();
+            let own = admm.stage.engine.after.clone();
             admm.stage.move_to(&admm.problem().clone(), best);
-            let multiplier = &mut admm.stage.engine.after.multiplier;
-            let residual = assessment.primal_residual.max(assessment.dual_residual);
-            if residual < ROUNDING_RESIDUAL && norm(multiplier) > DRIFT * norm(&own) {
-                *multiplier = own;
+            let is_at_rounding = assessment.primal_residual.max(assessment.dual_residual) < ROUNDING_RESIDUAL;
+            let iterate = &mut admm.stage.engine.after;
+            if is_at_rounding && norm(&iterate.y) > DRIFT * norm(&own.y) {
+                *iterate = own;
+            } else if is_at_rounding && norm(&iterate.multiplier) > DRIFT * norm(&own.multiplier) {
+                iterate.multiplier = own.multiplier;
             }
         }
         flow

@@ -33,6 +33,8 @@ struct Side {
     kinks: Vec<Kink>,
     cones: Vec<Block>,
     constant: f64,
+    /// Whether a quadratic is stated around a centre, whose digits the expanded form of a program would lose.
+    is_centered: bool,
 }
 
 /// `jump` × max(0, v − `at`) for one entry v.
@@ -60,6 +62,7 @@ impl Side {
             kinks: Vec::new(),
             cones: Vec::new(),
             constant: 0.0,
+            is_centered: false,
         };
         let mut curvature = Curvature::default();
         side.add(function, 0, length, &mut curvature)?;
@@ -71,6 +74,11 @@ impl Side {
                 curvature.entries.iter().for_each(|&(entry, value)| visit(entry, entry, value));
             });
             side.hessian = Some(rows.finish()?).filter(|hessian| !hessian.values().is_empty());
+        }
+        if side.hessian.is_some() && side.constant != 0.0 {
+            let mut centre = vec![0.0; length];
+            function.magnitudes(&mut centre, &mut vec![0.0; length]);
+            side.is_centered = centre.iter().any(|&entry| entry > 0.0);
         }
         Some(side)
     }
@@ -141,6 +149,7 @@ impl Side {
         };
         let kinks = |side: &Self| side.kinks.iter().map(|kink| kink.entry).collect::<Vec<_>>();
         same_hessian
+            && (other.is_centered || !self.is_centered)
             && self.cones == other.cones
             && kinks(self) == kinks(other)
             && if is_slack { self.is_set() } else { self.constrained().eq(other.constrained()) }
@@ -164,7 +173,7 @@ fn parts<'p, 'a>(problem: &'p Problem<'a>) -> [(&'p (dyn Function + 'a), &'p (dy
 
 impl Reading {
     /// `None` unless the problem is a program. Kinks, and costs on the rows, count only beside a cone, since the methods
-    /// otherwise do better with them as they are.
+    /// otherwise do better with them as they are. They do with a centred quadratic too.
     pub(super) fn new(problem: &Problem<'_>) -> Option<(Self, Program)> {
         let parts = parts(problem);
         let [x, y] = parts.map(|(function, operator)| Side::read(function, operator.cols(), None));
@@ -173,7 +182,8 @@ impl Reading {
             [1, 0].into_iter().filter(|&k| sides[k].is_set() && invertible_diagonal(parts[k].1).is_some());
         let slack = slacks.max_by_key(|&k| sides[k].cones.len());
         let is_conic = sides.iter().any(|side| !side.cones.is_empty());
-        (is_conic || (slack.is_some() && sides.iter().all(|side| side.kinks.is_empty()))).then_some(())?;
+        let is_plain = slack.is_some() && sides.iter().all(|side| side.kinks.is_empty());
+        (if is_plain { sides.iter().all(|side| !side.is_centered) } else { is_conic }).then_some(())?;
 
         let (count, diagonal) = (problem.rhs().len(), slack.and_then(|k| parts[k].1.as_diagonal()));
         let factors: Vec<f64> =

@@ -4,7 +4,7 @@
 //! for other [`Choices`], and then starts over with them.
 
 use aladmm_linop::vector::largest;
-use aladmm_vi::{Certificate, Point, Problem};
+use aladmm_vi::{Certificate, Kkt, Point, Problem};
 
 use super::cleaning::Cleaning;
 use super::read::{Reading, Update};
@@ -179,7 +179,14 @@ impl Transformed {
         {
             self.look_for_repeats(&values);
         }
+        let terms = self.given.vectors.q.iter().zip(&values.variables).map(|(q, x)| (q * x).abs()).sum();
         let point = self.reading.back(values, Kind::Point);
+        if solution.status == Status::Solved
+            && self.was_refitted()
+            && !self.is_borne_out(problem, &point, terms, solution.objective)
+        {
+            solution.status = Status::Stalled;
+        }
         let objective = Some(self.reading.objective(problem, &point)).filter(|own| own.is_finite());
         solution.objective =
             objective.filter(|_| solution.objective.is_finite()).unwrap_or(solution.objective);
@@ -215,16 +222,32 @@ impl Transformed {
     }
 
     /// Says whether the point of a failed attempt shows a reason to start over with other choices.
-    pub(crate) fn revise(&mut self, point: &Point) -> bool {
+    pub(crate) fn revise(&mut self, point: &Point, is_nearly_solved: bool) -> bool {
         let (values, holds) = self.back(point, Kind::Point);
+        let may_be_units = match is_nearly_solved {
+            true => !self.fits(point),
+            false => !self.was_refitted() || !self.is_in_scale(point) || !self.fits(point),
+        };
         if !holds {
             self.trust_nothing();
-        } else if !self.look_for_repeats(&values)
-            && !(self.choices.refits > 0 && self.is_in_scale(point) && self.fits(point))
-        {
+        } else if !self.look_for_repeats(&values) && may_be_units {
             self.refit(values);
         }
         self.revision.is_some()
+    }
+
+    pub(crate) fn was_refitted(&self) -> bool {
+        self.choices.refits > 0
+    }
+
+    /// Units that follow a point which has run away make its rounding look like a solution. So a result in them must pass
+    /// the check of the problem as stated too. With cones that may refuse a right one, so it must only be no zero.
+    fn is_borne_out(&self, problem: &Problem<'_>, point: &Point, terms: f64, objective: f64) -> bool {
+        let Settings { tol, threads, .. } = self.settings;
+        match self.given.cones.is_empty() {
+            true => Kkt::new(problem, threads).assess(point).is_ok_and(|assessment| assessment.error <= tol),
+            false => tol * objective.abs() >= f64::EPSILON * terms,
+        }
     }
 
     fn refit(&mut self, point: Values) -> bool {

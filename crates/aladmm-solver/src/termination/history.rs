@@ -86,8 +86,8 @@ impl History {
     }
 
     /// Whether the error has stopped falling for good: at the level of rounding, or at any level if the iterate is at
-    /// rest or the problem `is_ill_conditioned`.
-    pub(crate) fn has_stalled(&self, iteration: usize, step: &Step<'_>, is_ill_conditioned: bool) -> bool {
+    /// rest or the problem `is_hard`.
+    pub(crate) fn has_stalled(&self, iteration: usize, step: &Step<'_>, is_hard: bool) -> bool {
         let error = self.monitor.error();
         // An objective that is small against its terms keeps the error high when the residuals are only rounding.
         let residual = self.latest.filter(|latest| latest.primal_residual + latest.dual_residual > 0.0);
@@ -101,7 +101,7 @@ impl History {
             || still(&step.after.y, &step.before.y) && still(&step.after.multiplier, &step.before.multiplier);
         self.monitor.has_stalled_for_good(iteration)
             && !(self.rank < STILL_FALLING * self.recent)
-            && (error < ROUNDING_ERROR || is_ill_conditioned || is_at_rest())
+            && (error < ROUNDING_ERROR || is_hard || is_at_rest())
     }
 
     /// The result, with the point `last` of the latest assessment, or with a much better one unless that ended the solve.

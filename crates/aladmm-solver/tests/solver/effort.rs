@@ -3,7 +3,7 @@
 //! Each bound is about a fifth above the count when it was set. A change that lowers a count lowers its bound.
 
 use aladmm_generators::{LassoRecipe, LinearProgram, PlantedKind, PlantedRecipe};
-use aladmm_prox::{Bounds, SquaredL2};
+use aladmm_prox::{Bounds, SquaredL2, Transformed};
 use aladmm_solver::{Method, Problem, Settings, Solver, Status, Threads};
 
 use crate::support::{products_only, solve};
@@ -29,14 +29,15 @@ fn linear_program(seed: u64) -> LinearProgram {
 }
 
 fn with_squares(program: &LinearProgram) -> Problem<'_> {
-    let (mut problem, centre) = (program.problem().unwrap(), program.cost.clone());
-    problem.set_g(SquaredL2::new(1.0).unwrap().with_center(centre).unwrap()).unwrap();
+    let (mut problem, costs) =
+        (program.problem().unwrap(), program.cost.iter().map(|cost| -cost).collect::<Vec<_>>());
+    problem.set_g(Transformed::new(SquaredL2::new(1.0).unwrap()).with_linear(costs).unwrap()).unwrap();
     problem
 }
 
 #[test]
 fn linear_programs() {
-    assert_steps(0, |seed| {
+    assert_steps(80, |seed| {
         steps(&linear_program(seed).problem().unwrap(), Settings::default(), Status::Solved)
     });
 }
@@ -44,12 +45,12 @@ fn linear_programs() {
 #[test]
 fn linear_programs_with_products() {
     let program = |seed| LinearProgram::planted(60, 90, 4, 3.0, seed).unwrap();
-    assert_steps(0, |seed| steps(&program(seed).problem().unwrap(), products_only(), Status::Solved));
+    assert_steps(3150, |seed| steps(&program(seed).problem().unwrap(), products_only(), Status::Solved));
 }
 
 #[test]
 fn infeasible_linear_programs() {
-    assert_steps(0, |seed| {
+    assert_steps(76, |seed| {
         let program = linear_program(seed);
         let mut problem = program.problem().unwrap();
         problem.set_g(Bounds::new(0.0, 1.0).unwrap()).unwrap();
@@ -59,12 +60,12 @@ fn infeasible_linear_programs() {
 
 #[test]
 fn quadratic_programs() {
-    assert_steps(0, |seed| steps(&with_squares(&linear_program(seed)), Settings::default(), Status::Solved));
+    assert_steps(57, |seed| steps(&with_squares(&linear_program(seed)), Settings::default(), Status::Solved));
 }
 
 #[test]
 fn quadratic_programs_solved_again() {
-    assert_steps(0, |seed| {
+    assert_steps(9, |seed| {
         let program = linear_program(seed);
         let mut solver = Solver::new(with_squares(&program), Settings::default()).unwrap();
         solver.solve();
@@ -78,7 +79,7 @@ fn quadratic_programs_solved_again() {
 
 #[test]
 fn conic_programs() {
-    assert_steps(0, |seed| {
+    assert_steps(100, |seed| {
         let (mut model, unit) = (Model::default(), 10f64.powi(seed as i32));
         [Model::square, Model::inverse, Model::cube, Model::exponential]
             .iter()
@@ -93,9 +94,9 @@ fn conic_programs() {
 #[test]
 fn general_problems() {
     let planted = |seed| {
-        PlantedRecipe::new(20, 30).kinds(PlantedKind::L1, PlantedKind::SquaredL2).generate(seed).unwrap()
+        PlantedRecipe::new(20, 30).functions(PlantedKind::L1, PlantedKind::SquaredL2).generate(seed).unwrap()
     };
-    assert_steps(0, |seed| steps(&planted(seed).problem, Settings::default(), Status::Solved));
+    assert_steps(53, |seed| steps(&planted(seed).problem, Settings::default(), Status::Solved));
 }
 
 fn lasso_steps(seed: u64, settings: Settings) -> usize {
@@ -105,10 +106,10 @@ fn lasso_steps(seed: u64, settings: Settings) -> usize {
 
 #[test]
 fn the_lasso_with_products() {
-    assert_steps(0, |seed| lasso_steps(seed, products_only()));
+    assert_steps(200, |seed| lasso_steps(seed, products_only()));
 }
 
 #[test]
 fn the_lasso_by_algorithm_1() {
-    assert_steps(0, |seed| lasso_steps(seed, Settings::default().with_method(Method::Adaptive)));
+    assert_steps(480, |seed| lasso_steps(seed, Settings::default().with_method(Method::Adaptive)));
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use aladmm_generators::LinearProgram;
 use aladmm_linop::{Dense, Identity, Operator, Sparse};
-use aladmm_prox::{Blocks, Bounds, Cone, ConeProduct, Function, L1, Linear, SecondOrderCone, SquaredL2};
+use aladmm_prox::{
+    Blocks, Bounds, Cone, ConeProduct, Function, L1, Linear, SecondOrderCone, SquaredL2, Transformed,
+};
 use aladmm_solver::{Problem, QpSolver, Settings, Solution, Status, solve_conic};
 
 use crate::support::{INFINITY, distance, program, solve};
@@ -35,9 +37,9 @@ fn a_tiny_row_with_a_real_bound_stays() {
 
 #[test]
 fn a_bound_of_1e20_is_none() {
-    let squares = SquaredL2::new(1.0).unwrap().with_center(vec![3.0, -4.0]).unwrap();
-    let problem = program(squares, &[(-1e20, [1.0, 0.0], 0.0), (0.0, [0.0, 1.0], 1e30)]);
-    assert_cleaned(&solve(&problem, Settings::default()), 12.5, "1e20");
+    let squares = Transformed::new(SquaredL2::new(1.0).unwrap()).with_linear(vec![-3.0, 4.0]).unwrap();
+    let problem = program(squares, &[(-1e20, [1.0, 0.0], 1.0), (0.0, [0.0, 1.0], 1e30)]);
+    assert_cleaned(&solve(&problem, Settings::default()), -2.5, "1e20");
     let open = program(Linear::new(-1.0).unwrap(), &[(0.0, [1.0], 1e20)]);
     assert_eq!(solve(&open, Settings::default()).status, Status::Unbounded);
 }

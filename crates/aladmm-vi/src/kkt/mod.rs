@@ -39,7 +39,7 @@ const LOOSE_GAP: f64 = 1e3;
 /// With larger residuals a point is plainly no solution, and its multiplier is not worth correcting.
 const CORRECTABLE: f64 = 1e-3;
 /// The steps of a search where the caller names none.
-const SEARCH_STEPS: usize = 16;
+const SEARCH_STEPS: usize = 256;
 
 /// How good a point is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
