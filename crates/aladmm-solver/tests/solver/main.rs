@@ -9,6 +9,7 @@ mod products;
 mod programs;
 mod settings;
 mod stop;
+mod stored;
 mod support;
 mod transforms;
 mod units;
