@@ -6,6 +6,7 @@ from .logistic import LogisticRegression
 from .logistic_validated import LogisticRegressionCV
 from .multi_task import MultiTaskElasticNet, MultiTaskElasticNetCV, MultiTaskLasso, MultiTaskLassoCV
 from .paths import enet_path, glm_path, lasso_path
+from .quantile import QuantileRegressor
 from .validated import ElasticNetCV, LassoCV
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "MultiTaskElasticNetCV",
     "MultiTaskLasso",
     "MultiTaskLassoCV",
+    "QuantileRegressor",
     "SparseGLM",
     "SparseGLMCV",
     "enet_path",
