@@ -158,6 +158,15 @@ impl SparseLdl {
         let is_lower = matches!(self.lower, Lower::Supernodal(_));
         let (row, column) = if (first > second) == is_lower { (first, second) } else { (second, first) };
         let [start, end] = [column, column + 1].map(|column| self.matrix.starts[column as usize] as usize);
+        // In a dense block the rows follow one another up to the diagonal.
+        let guess = if is_lower {
+            start + (row - column) as usize
+        } else {
+            (end - 1).wrapping_sub((column - row) as usize)
+        };
+        if (start..end).contains(&guess) && self.matrix.rows[guess] == row {
+            return Some(guess);
+        }
         Some(start + self.matrix.rows[start..end].binary_search(&row).ok()?)
     }
 

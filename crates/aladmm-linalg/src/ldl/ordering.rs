@@ -57,6 +57,11 @@ impl Ordering {
         Some(Self { places, fill: flops.n_div + size as f64, multiplications: flops.n_mult_subs_ldl })
     }
 
+    /// When this unknown is eliminated, counted from 0.
+    pub fn place(&self, unknown: usize) -> usize {
+        self.places[unknown] as usize
+    }
+
     /// A close upper bound on the entries of the factor, with its diagonal.
     pub fn fill(&self) -> f64 {
         self.fill

@@ -16,6 +16,9 @@ use super::schur::{Schur, Term};
 /// A matrix with at most this share of its entries is multiplied as a sparse one.
 const SPARSE_SHARE: f64 = 0.125;
 
+/// A cone stays in the system if it holds this many times as many variables as it has rows.
+const MOST_GROWTH: f64 = 4.0;
+
 /// A semidefinite cone, with its entries of A.
 struct Block {
     cone: usize,
@@ -59,6 +62,12 @@ pub(super) fn choose(program: &Program) -> Vec<Elimination> {
         Some(_) => {}
         None => others[j].push((n + i, value)),
     });
+    let (mut cones_holding, mut last_cone) = (vec![0u32; n], vec![usize::MAX; n]);
+    for Block { cone, terms, .. } in &blocks {
+        for &Term { unknown, .. } in terms {
+            cones_holding[unknown] += u32::from(std::mem::replace(&mut last_cone[unknown], *cone) != *cone);
+        }
+    }
     let eliminate = |Block { cone, order, rows, mut terms }| {
         terms.sort_by_key(|term| term.stored);
         let is_variable = terms.len() == rows.len()
@@ -83,8 +92,16 @@ pub(super) fn choose(program: &Program) -> Vec<Elimination> {
         terms.iter().for_each(|term| is_held[term.stored] = true);
         let form = Form { inverts_slack: !is_variable, pattern: sparse_pattern(order, is_held) };
         let schur = Schur::new(order, terms);
+        // Cones that hold the same variables share one block.
+        let count = schur.unknowns.len() as f64;
+        let own_count = if is_variable {
+            count
+        } else {
+            schur.unknowns.iter().map(|&j| 1.0 / cones_holding[j] as f64).sum()
+        };
+        let is_smaller = own_count <= rows.len() as f64 && count <= MOST_GROWTH * rows.len() as f64;
         let rows = n + rows.start..n + rows.end;
-        (schur.unknowns.len() <= rows.len()).then_some(Elimination { cone, rows, variables, schur, form })
+        is_smaller.then_some(Elimination { cone, rows, variables, schur, form })
     };
     blocks.into_iter().filter_map(eliminate).collect()
 }

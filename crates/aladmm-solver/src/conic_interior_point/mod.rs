@@ -15,7 +15,7 @@ mod system;
 use std::borrow::Cow;
 
 use aladmm_vi::{Assessment, Point};
-pub(crate) use plan::{Plan, cone_costs};
+pub(crate) use plan::{Plan, cone_costs, semidefinite_round_cost};
 pub(crate) use program::cones_of;
 pub(crate) use rounds::InteriorPoint;
 pub(crate) use system::BYTES_PER_ENTRY;

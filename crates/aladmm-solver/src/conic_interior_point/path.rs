@@ -19,7 +19,7 @@ use super::program::Program;
 use super::system::System;
 
 /// A step goes this share of the way to a boundary that is near, and this share to one that is far.
-const TO_A_NEAR_BOUNDARY: f64 = 0.9;
+const TO_A_NEAR_BOUNDARY: f64 = 0.8;
 const TO_A_FAR_BOUNDARY: f64 = 0.99;
 /// A step that ends too far from the path is cut by this factor, but not below this length.
 const BACKTRACKING: f64 = 0.8;
@@ -28,8 +28,9 @@ const SHORTEST_STEP: f64 = 1e-4;
 const ACCURACY: f64 = 1e-2;
 /// In equilibrated units, the gap is relative to an objective of at least this. It only schedules the checks.
 const LEAST_OBJECTIVE: f64 = 1e-3;
-/// Within this error a ray is worth verifying.
+/// Within this error a ray is worth verifying, unless κ has fallen below this share of τ, as it does toward an optimum.
 const NEAR_CERTIFICATE: f64 = 1e-3;
+const LEAST_KAPPA: f64 = 1e-2;
 
 /// A point of the embedding, or a change of one.
 #[derive(Clone)]
@@ -199,7 +200,8 @@ impl Path {
             return None;
         }
         let reach = self.longest_step(1.0);
-        let sigma = if keeps_gap { 1.0 } else { (1.0 - reach).powi(3) };
+        // Mehrotra takes the cube, after which every second step in a semidefinite cone is short.
+        let sigma = if keeps_gap { 1.0 } else { (1.0 - reach).powi(2) };
         let (share, weight) =
             if keeps_gap { (f64::from(aim == Aim::Feasibility), 0.0) } else { (1.0 - sigma, 1.0) };
         for (cone, (_, rows)) in self.cones.iter().zip(&self.program.cones) {
@@ -213,7 +215,9 @@ impl Path {
         let products = self.point.tau() * self.point.kappa + weight * self.change.tau() * self.change.kappa;
         let outcome = self.solve(share, products - sigma * self.mu);
         self.newton.lower_regularization(outcome);
-        self.ray = (self.errors.certificate <= NEAR_CERTIFICATE).then(|| self.sharpened_ray());
+        let is_near =
+            self.errors.certificate <= NEAR_CERTIFICATE && self.point.kappa > LEAST_KAPPA * self.point.tau();
+        self.ray = is_near.then(|| self.sharpened_ray());
 
         let (near, far) = (TO_A_NEAR_BOUNDARY, TO_A_FAR_BOUNDARY);
         let longest = self.longest_step(1.0 / far);

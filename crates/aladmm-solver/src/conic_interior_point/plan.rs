@@ -14,6 +14,8 @@ use super::system::{BYTES_PER_ENTRY, Layout, System};
 
 /// The solves with the factor in a round, with those that refine.
 const SOLVES_IN_A_ROUND: f64 = 5.0;
+/// The bytes that tell where an entry of a dense block goes.
+const BYTES_PER_SLOT: f64 = 4.0;
 /// The dense matrices that a semidefinite cone holds at once.
 const MATRICES_IN_A_CONE: f64 = 16.0;
 
@@ -24,11 +26,17 @@ pub(crate) fn cone_costs(cone: Cone) -> (f64, f64) {
         Cone::Zero(_) | Cone::Nonnegative(_) => (size, 20.0 * size),
         Cone::SecondOrder(_) => (20.0 + size, 200.0 + 40.0 * size),
         Cone::Semidefinite(order) => {
-            let projection = 1e3 + size * (200.0 + 0.7 * order as f64);
-            (projection, 1.5 * projection)
+            let order = order as f64;
+            (1e3 + size * (200.0 + 0.7 * order), 1e4 + size * (300.0 + 0.8 * order))
         }
         _ => (200.0, 1e3),
     }
+}
+
+/// What a semidefinite cone adds to a round, if it leaves a dense block of this many unknowns.
+pub(crate) fn semidefinite_round_cost(order: usize, unknowns: usize) -> f64 {
+    let ((_, own), unknowns) = (cone_costs(Cone::Semidefinite(order)), unknowns as f64);
+    own + unknowns * unknowns * (15.0 + DENSE_PRICE * unknowns / 3.0)
 }
 
 /// The method before its factor is made. It learns its cost in two stages, since ordering a dense block is dear too.
@@ -59,11 +67,15 @@ impl Plan {
         let entries = (self.program.a.values().len() + self.program.p.values().len()) as f64;
         let (mut work, mut bytes, mut factor) =
             (3.0 * SOLVES_IN_A_ROUND * entries, BYTES_PER_ENTRY * entries, 0.0);
+        let mut pairs = 0.0;
         for (size, forming) in self.layout.dense_blocks(&self.program, &self.cones) {
             work += forming + size * size;
-            bytes += BYTES_PER_ENTRY * size * size / 2.0;
+            pairs += size * size / 2.0;
             factor = (DENSE_PRICE * size.powi(3) / 3.0).max(factor);
         }
+        // Blocks may overlap, and then share their entries.
+        bytes +=
+            BYTES_PER_SLOT * pairs + BYTES_PER_ENTRY * pairs.min((self.layout.size() as f64).powi(2) / 2.0);
         for &(cone, _) in &self.program.cones {
             work += cone_costs(cone).1;
             bytes += if let Cone::Semidefinite(_) = cone {

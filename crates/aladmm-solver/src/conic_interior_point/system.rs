@@ -91,8 +91,28 @@ impl Layout {
         };
         program.p.for_each_entry(&mut fixed);
         program.a.for_each_entry(&mut |i, j, value| fixed(j, program.q.len() + i, value));
-        self.changing(program, cones, |i, j| entries.extend((i != j).then_some((i.min(j), i.max(j), 0.0))));
-        Sparse::from_triplets(self.signs.len(), self.signs.len(), &entries).ok()
+        self.cone_entries(program, cones, |i, j, _| {
+            entries.extend((i != j).then_some((i.min(j), i.max(j), 0.0)))
+        });
+        // A pair of unknowns that several Schur complements hold is listed once.
+        let blocks = self.eliminations.iter().map(|own| &own.schur.unknowns);
+        let mut memberships: Vec<_> =
+            blocks.flat_map(|block| block.iter().map(move |&j| (self.places[j], block))).collect();
+        memberships.sort_by_key(|&(j, _)| j);
+        let mut listed_in = vec![GONE; self.size()];
+        for (j, block) in memberships {
+            let new = block
+                .iter()
+                .map(|&i| self.places[i])
+                .filter(|&i| i < j && std::mem::replace(&mut listed_in[i], j) != j);
+            entries.extend(new.map(|i| (i, j, 0.0)));
+        }
+        Sparse::from_triplets(self.size(), self.size(), &entries).ok()
+    }
+
+    /// The unknowns of the system.
+    pub(super) fn size(&self) -> usize {
+        self.signs.len()
     }
 }
 

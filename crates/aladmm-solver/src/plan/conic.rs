@@ -9,6 +9,8 @@ use crate::termination::Termination;
 
 /// The rounds of a typical interior-point solve.
 const ROUNDS: f64 = 18.0;
+/// If those cost less than this many steps of ADMM, a solve without a start begins with them.
+const FEW_STEPS: f64 = 1000.0;
 /// The shares of that cost that ADMM gets at least and at most.
 const LEAST_SHARE: f64 = 0.03;
 const MOST_SHARE: f64 = 0.7;
@@ -38,6 +40,24 @@ impl ConicSchedule {
             spent: 0.0,
             checks: vec![Check { spent: 0.0, error: 1.0 }],
         })
+    }
+
+    /// Returns the method if it should run before any step of ADMM, since it costs less than those that ADMM takes on
+    /// all but the easiest programs.
+    pub(super) fn start_at_once<'a>(
+        schedule: &mut Option<Self>,
+        admm: &Admm<'a>,
+        termination: &mut Termination<'a>,
+    ) -> Option<InteriorPoint> {
+        let (own, settings) = (schedule.as_mut()?, &admm.settings);
+        let plan = own.plan.insert(Plan::new(admm.problem(), termination.scaling(), settings.threads)?);
+        let is_cheap = |plan: &Plan| {
+            let (round, bytes) = plan.demands();
+            (bytes <= settings.factor_memory as f64 && ROUNDS * round <= FEW_STEPS * admm.average_step_cost())
+                .then_some(())
+        };
+        is_cheap(plan).and_then(|()| plan.order()).and_then(|()| is_cheap(plan))?;
+        schedule.take()?.plan?.start()
     }
 
     /// Counts a step of ADMM, and returns the method if it is time. It has one turn, so that ends the `schedule`.

@@ -8,7 +8,7 @@
 //! | ADMM with a factor | those whose entries are known, if the factor fits | from then on |
 //! | polishing | those with a factor, if f is a sum over its entries | first in a re-solve, and once x has settled |
 //! | interior point | those with a factor, if f is piecewise quadratic | once ADMM has cost a share of it |
-//! | conic interior point | programs with a cone that is not polyhedral | once ADMM is not expected to end sooner |
+//! | conic interior point | programs with a cone that is not polyhedral | first if it is cheap, or once ADMM is not expected to end sooner |
 //! | the search for a certificate | those with products only | whenever the point has kept growing |
 //!
 //! After an interior-point method has failed, a program may be transformed anew, and the solve starts over.
@@ -23,12 +23,12 @@ use aladmm_linop::vector::norm;
 
 use self::conic::ConicSchedule;
 use self::refinement::Refinement;
-use crate::Status;
 use crate::driver::{Driver, Flow};
 use crate::interior_point::InteriorPoint;
 use crate::polish::{Pieces, Polish};
 use crate::stages::{Admm, Growth, Lent, Search};
 use crate::termination::Ending;
+use crate::{Status, conic_interior_point};
 
 /// ADMM goes on from another method's point only if that has at most this share of its error.
 const CLEAR_GAIN: f64 = 0.1;
@@ -65,11 +65,17 @@ struct Plan<'p, 'd, 'a> {
 impl Plan<'_, '_, '_> {
     fn follow(&mut self) -> Flow<Infallible> {
         self.driver.termination.can_sharpen = self.conic.is_some();
+        let is_cold = !self.admm.has_stepped() && self.admm.conic_start.is_none();
         self.resume()?;
+        if is_cold {
+            let method = ConicSchedule::start_at_once(&mut self.conic, self.admm, self.driver.termination);
+            self.follow_conic_path(method)?;
+        }
         loop {
             self.step()?;
             self.refine()?;
-            self.follow_conic_path()?;
+            let method = ConicSchedule::start_if_due(&mut self.conic, self.admm, self.driver.termination);
+            self.follow_conic_path(method)?;
             let efforts = self.growth.efforts(self.admm);
             self.search(efforts)?;
         }
@@ -143,15 +149,11 @@ impl Plan<'_, '_, '_> {
         self.turn_with_factor(|from, driver| driver.turn(&mut Polish::new(from, pieces)))
     }
 
-    fn follow_conic_path(&mut self) -> Flow {
-        let Some(mut method) =
-            ConicSchedule::start_if_due(&mut self.conic, self.admm, self.driver.termination)
-        else {
-            return Continue(());
-        };
+    fn follow_conic_path(&mut self, method: Option<conic_interior_point::InteriorPoint>) -> Flow {
+        let Some(mut method) = method else { return Continue(()) };
         let error = self.driver.termination.normwise;
         let flow = self.driver.turn(&mut method);
-        if self.driver.termination.normwise < error {
+        if !(self.driver.termination.normwise >= error) && self.driver.termination.normwise.is_finite() {
             self.admm.start_from(&self.driver.termination.point);
         }
         flow?;

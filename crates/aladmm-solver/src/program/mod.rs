@@ -7,11 +7,13 @@
 //! | --- | --- |
 //! | `read` | from a problem to a program |
 //! | `cleaning`, `repeats` | reading the data as its author meant it |
+//! | `chordal` | sparse semidefinite cones as the cones of their cliques |
 //! | `units` | the units in which all numbers are near 1 |
 //! | `statement`, `objective` | from the last program to the problem that the methods solve |
 //! | `violations` | the check of a solution against the bounds as stated |
 //! | `stack` | the order of the transforms, the way back through them, and their revision |
 
+mod chordal;
 mod cleaning;
 mod objective;
 mod read;

@@ -6,6 +6,7 @@
 use aladmm_linop::vector::largest;
 use aladmm_vi::{Certificate, Kkt, Point, Problem};
 
+use super::chordal::Chordal;
 use super::cleaning::Cleaning;
 use super::read::{Reading, Update};
 use super::statement::Statement;
@@ -74,6 +75,11 @@ impl Transformed {
             settings.keep_tiny_rows,
             settings.tol,
         )?));
+        if settings.method == Method::Auto
+            && let Some(chordal) = Chordal::new(&mut program)
+        {
+            transforms.push(Box::new(chordal));
+        }
         if settings.method == Method::Auto
             && (!program.cones.is_empty() || choices.point.is_some() || span(&program) > PLAIN_SPAN)
         {

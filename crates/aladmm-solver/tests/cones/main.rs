@@ -1,5 +1,7 @@
 //! Conic programs with planted optima, and functions of a matrix whose variables have uneven scales.
 
+mod chordal;
+
 use aladmm_solver::linop::vector::{dot, norm};
 use aladmm_solver::linop::{Dense, Identity, Operator, Sparse};
 use aladmm_solver::prox::{
