@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 Random = np.random.Generator
 
@@ -57,6 +58,40 @@ def maximum_cut(random: Random, nodes: int) -> Any:
     return cp.Problem(cp.Maximize(cut), [cp.diag(x) == 1])
 
 
+def _least_diagonal(random: Random, order: int, rows: Any, columns: Any) -> Any:
+    """The least diagonal that makes a sparse matrix with these entries semidefinite."""
+    half = sp.csc_array((random.normal(size=len(rows)), (rows, columns)), shape=(order, order))
+    d = cp.Variable(order)
+    return cp.Problem(cp.Minimize(cp.sum(d)), [cp.diag(d) + (half + half.T) >> 0])
+
+
+def banded(random: Random, order: int) -> Any:
+    """A semidefinite matrix with five diagonals on each side."""
+    rows = np.concatenate([np.arange(k, order) for k in range(1, 6)])
+    return _least_diagonal(random, order, rows, np.concatenate([np.arange(order - k) for k in range(1, 6)]))
+
+
+def arrow(random: Random, order: int) -> Any:
+    """A semidefinite matrix of small blocks, which its first six rows join."""
+    rows, columns = np.tril_indices(order, -1)
+    held = (columns < 6) | (rows // 4 == columns // 4)
+    return _least_diagonal(random, order, rows[held], columns[held])
+
+
+def network(random: Random, order: int) -> Any:
+    """A semidefinite matrix with the pattern of a power grid: a tree and some loops."""
+    rows = np.r_[np.arange(1, order), random.choice(np.arange(30, order), order // 3)]
+    reach = np.r_[random.integers(1, 10, order - 1), random.integers(10, 30, order // 3)]
+    return _least_diagonal(random, order, rows, np.maximum(rows - reach, 0))
+
+
+def lattice(random: Random, order: int) -> Any:
+    """A semidefinite matrix with the pattern of a lattice that is twelve nodes wide."""
+    nodes = np.arange(order)
+    rows = np.r_[nodes[nodes % 12 > 0], nodes[12:]]
+    return _least_diagonal(random, order, rows, np.r_[nodes[nodes % 12 > 0] - 1, nodes[:-12]])
+
+
 def nearest_correlation(random: Random, order: int) -> Any:
     """The correlation matrix that is nearest to a noisy one."""
     noisy, x = random.uniform(-1, 1, (order, order)), cp.Variable((order, order), PSD=True)
@@ -84,6 +119,10 @@ MODELS: list[tuple[Callable[[Random, int], Any], tuple[int, ...]]] = [
     (maximum_entropy, (100, 3000)),
     (lyapunov, (6, 25)),
     (maximum_cut, (20, 100)),
+    (banded, (600,)),
+    (arrow, (600,)),
+    (network, (600,)),
+    (lattice, (600,)),
     (nearest_correlation, (10, 60)),
     (logistic, (100, 2000)),
     (market_impact, (30, 2000)),

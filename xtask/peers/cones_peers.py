@@ -1,11 +1,14 @@
-"""aladmm, SCS and Clarabel on the programs of the suite `cones`, timed from the matrices to the result."""
+"""aladmm, SCS, Clarabel and CSDP on the suite `cones`, timed from the matrices to the result."""
 
 import multiprocessing
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import clarabel
+import cones_csdp
 import cones_models
 import cvxpy as cp
 import frame
@@ -19,6 +22,7 @@ import aladmm
 TOLERANCE = 1e-6
 #: An answer that is called solved is wrong if its objective is off by more than this share.
 ALLOWED_ERROR = 1e-4
+SCRATCH = tempfile.TemporaryDirectory()
 KEYS = ["z", "l", "q", "s", "ep", "ed", "p"]
 MODELS = {f"{make.__name__} {size}": (make, size) for make, sizes in cones_models.MODELS for size in sizes}
 
@@ -120,6 +124,12 @@ def by_clarabel(own: Program, tol: float, limit: float) -> Callable[[], float | 
     return solve
 
 
+def by_csdp(own: Program, tol: float, _limit: float) -> Callable[[], float | None]:
+    if own.p is not None:
+        return lambda: None
+    return cones_csdp.prepare(Path(SCRATCH.name), own.q, own.a, own.b, own.cone, tol)
+
+
 def timed(solver: Solver, tol: float, limit: float, repeats: bool = True) -> tuple[float, float | None]:
     """Return the seconds and the objective, from a process of its own: one step may outlast any limit."""
     context = multiprocessing.get_context("fork")
@@ -143,8 +153,8 @@ def timed(solver: Solver, tol: float, limit: float, repeats: bool = True) -> tup
 
 def race(ours_only: bool, limit: float) -> list[dict[str, Any]]:
     """Return each solver's seconds if it is right, and whether it calls a wrong answer solved."""
-    solvers = [by_aladmm, by_scs, by_clarabel]
-    answers = [timed(solver, TOLERANCE, limit) for solver in solvers[: 1 if ours_only else 3]]
+    solvers = [by_aladmm, by_scs, by_clarabel, by_csdp]
+    answers = [timed(solver, TOLERANCE, limit) for solver in solvers[: 1 if ours_only else None]]
     claims = [objective for _, objective in answers if objective is not None]
 
     def agree(a: float, b: float) -> bool:
@@ -155,7 +165,7 @@ def race(ours_only: bool, limit: float) -> list[dict[str, Any]]:
         tight = [timed(solver, 1e-3 * TOLERANCE, limit, repeats=False)[1] for solver in solvers]
         claims = [objective for objective in tight if objective is not None] or claims
     optimum = float(np.median(claims)) if claims else np.nan
-    answers += [(limit, None)] * (3 - len(answers))
+    answers += [(limit, None)] * (len(solvers) - len(answers))
     right = [objective is not None and agree(objective, optimum) for _, objective in answers]
     return [
         {"seconds": seconds if is_right else None, "is_wrong": objective is not None and not is_right}

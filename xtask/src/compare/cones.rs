@@ -1,4 +1,7 @@
-//! Conic programs from Python, beside SCS and Clarabel, at 1e-6 and 10 s each: who solves them, and how fast.
+//! Conic programs from Python, beside SCS, Clarabel and CSDP, at 1e-6 and 10 s each: who solves them, and how fast.
+//!
+//! CSDP takes the programs that have only inequalities and semidefinite cones, if its library is installed (Debian's
+//! `coinor-csdp`, with `libopenblas0`).
 
 use std::path::{Path, PathBuf};
 
@@ -12,7 +15,7 @@ use super::measure::{Ratios, geometric_mean};
 use super::peer::{Arguments, Peer};
 use crate::table::three_digits;
 
-const SOLVERS: [&str; 3] = ["aladmm", "SCS", "Clarabel"];
+const SOLVERS: [&str; 4] = ["aladmm", "SCS", "Clarabel", "CSDP"];
 const TIME_LIMIT: f64 = 10.0;
 
 /// One solver on one program: its seconds if it was right, and whether it called a wrong answer solved.
@@ -51,12 +54,14 @@ fn compare(
         let (function, arguments) = load(name)?;
         python.call::<()>(function, &arguments)?;
         let arguments = Arguments::default().value("ours_only", options.ours_only).value("limit", TIME_LIMIT);
-        let answers: [Answer; 3] = python.call("race", &arguments)?.context("no answers came back")?;
-        ratios.row(name, answers[0].seconds.unwrap_or(TIME_LIMIT), &[answers[1].seconds, answers[2].seconds]);
+        let answers: [Answer; SOLVERS.len()] =
+            python.call("race", &arguments)?.context("no answers came back")?;
+        let [ours, peers @ ..] = answers.map(|answer| answer.seconds);
+        ratios.row(name, ours.unwrap_or(TIME_LIMIT), &peers);
         rows.push(answers);
     }
     ratios.finish();
-    for (k, name) in SOLVERS.iter().enumerate().take(if options.ours_only { 1 } else { 3 }) {
+    for (k, name) in SOLVERS.iter().enumerate().take(if options.ours_only { 1 } else { SOLVERS.len() }) {
         let right = rows.iter().filter(|row| row[k].seconds.is_some()).count();
         let wrong = rows.iter().filter(|row| row[k].is_wrong).count();
         println!("{name} solves {right} of {}, and calls {wrong} wrong answers solved.", rows.len());
