@@ -43,6 +43,10 @@ impl Method for InteriorPoint {
         Self::rays(self).collect()
     }
 
+    fn cost(&self) -> f64 {
+        self.cones_cost
+    }
+
     fn form(&self) -> Reformulation {
         Reformulation::NONE
     }

@@ -94,7 +94,8 @@ pub(super) struct Path {
     threads: Threads,
     degree: f64,
     point: Variables,
-    mu: f64,
+    /// The mean product of s and z, once the cones are scaled.
+    mu: Option<f64>,
     /// The residuals of the first two equations, and of the third.
     residuals: Vec<f64>,
     gap_residual: f64,
@@ -117,7 +118,7 @@ impl Path {
         cones: Vec<Box<dyn ScaledCone>>,
         system: System,
         threads: Threads,
-    ) -> Option<Self> {
+    ) -> Self {
         let (n, m) = (program.q.len(), program.b.len());
         let zero = Variables { all: vec![0.0; n + 2 * m + 1], z_start: n, s_start: n + m, kappa: 1.0 };
         let mut point = zero.clone();
@@ -135,7 +136,7 @@ impl Path {
             cones,
             threads,
             point,
-            mu: 1.0,
+            mu: None,
             residuals: vec![0.0; n + m],
             gap_residual: 0.0,
             px: vec![0.0; n],
@@ -147,7 +148,7 @@ impl Path {
             ray: None,
         };
         path.measure();
-        path.scale().then_some(path)
+        path
     }
 
     /// The problem's point that this one stands for.
@@ -183,16 +184,19 @@ impl Path {
         tracing::trace!(?errors, infeasible, unbounded, tau, point.kappa, "interior point");
     }
 
-    /// Scales every cone at the point, unless that is outside one or too far from the path.
-    fn scale(&mut self) -> bool {
+    /// Scales every cone at the point and returns μ, unless the point is outside one or too far from the path.
+    fn scale(&mut self) -> Option<f64> {
         let point = &self.point;
-        self.mu = (dot(point.s(), point.z()) + point.tau() * point.kappa) / self.degree;
+        let mu = (dot(point.s(), point.z()) + point.tau() * point.kappa) / self.degree;
         let mut cones = self.cones.iter_mut().zip(&self.program.cones);
-        self.mu.is_normal() && cones.all(|(cone, (_, rows))| cone.scale(point.pair(rows), self.mu))
+        self.mu =
+            (mu.is_normal() && cones.all(|(cone, (_, rows))| cone.scale(point.pair(rows), mu))).then_some(mu);
+        self.mu
     }
 
     /// Takes one round, and returns the length of its step.
     pub(super) fn advance(&mut self, aim: Aim, stop: &dyn Fn() -> bool) -> Option<f64> {
+        let mu = self.mu.or_else(|| self.scale())?;
         let keeps_gap = aim != Aim::Optimality;
         self.newton.holds_tau = keeps_gap;
         self.predict(stop)?;
@@ -207,13 +211,13 @@ impl Path {
         for (cone, (_, rows)) in self.cones.iter().zip(&self.program.cones) {
             let (point, predictor) = (self.point.pair(rows), self.change.pair(rows));
             let out = if cone.targets_dual() { &mut self.dual_target } else { &mut self.target };
-            cone.target(point, predictor, weight, sigma * self.mu, &mut out[rows.clone()]);
+            cone.target(point, predictor, weight, sigma * mu, &mut out[rows.clone()]);
         }
         if stop() {
             return None;
         }
         let products = self.point.tau() * self.point.kappa + weight * self.change.tau() * self.change.kappa;
-        let outcome = self.solve(share, products - sigma * self.mu);
+        let outcome = self.solve(share, products - sigma * mu);
         self.newton.lower_regularization(outcome);
         let is_near =
             self.errors.certificate <= NEAR_CERTIFICATE && self.point.kappa > LEAST_KAPPA * self.point.tau();
@@ -224,7 +228,7 @@ impl Path {
         let (mut step, before) = (longest * (near + (far - near) * longest.min(1.0)), self.point.clone());
         while step > SHORTEST_STEP {
             self.point.add(step, &self.change);
-            if self.scale() {
+            if self.scale().is_some() {
                 self.measure();
                 return Some(step);
             }
@@ -271,7 +275,7 @@ impl Path {
             });
             rhs[size] += dot(&program.b, dual_target);
         }
-        let accuracy = ACCURACY * norm(residuals).max(self.mu);
+        let accuracy = ACCURACY * norm(residuals).max(self.mu.unwrap_or(0.0));
         let outcome = self.newton.solve((program, cones), rhs, accuracy, &mut change.all);
         axpy(-1.0, dual_target, &mut change.all[n..n + dual_target.len()]);
         change.kappa = -(scalar_target + point.kappa * change.tau()) / tau;

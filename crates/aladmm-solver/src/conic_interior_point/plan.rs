@@ -108,6 +108,8 @@ impl Plan {
         let round_cost = self.demands().0;
         let Self { program, cones, layout, ordered, threads } = self;
         let system = System::new(&program, &cones, layout, ordered?, threads)?;
-        Some(InteriorPoint::new(Path::new(program, cones, system, threads)?, round_cost))
+        let cones_cost =
+            program.cones.iter().map(|&(cone, _)| cone_costs(cone)).map(|(_, round)| round).sum();
+        Some(InteriorPoint::new(Path::new(program, cones, system, threads), round_cost, cones_cost))
     }
 }

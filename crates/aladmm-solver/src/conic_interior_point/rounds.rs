@@ -39,13 +39,25 @@ pub(crate) struct InteriorPoint {
     centering_rounds: usize,
     /// Whether the point is worth a check.
     is_ready: bool,
+    /// The part of a round's cost that is spent in the cones, whose products cannot be stopped.
+    pub(super) cones_cost: f64,
 }
 
 impl InteriorPoint {
-    pub(super) fn new(path: Path, round_cost: f64) -> Self {
+    pub(super) fn new(path: Path, round_cost: f64, cones_cost: f64) -> Self {
         let centering_rounds = if round_cost < CHEAP_ROUND { CENTERING_ROUNDS } else { 0 };
         let (best, least, aim) = (path.point(), path.errors, Aim::Optimality);
-        Self { path, least, best, rounds: 0, idle_rounds: 0, aim, centering_rounds, is_ready: false }
+        Self {
+            path,
+            least,
+            best,
+            rounds: 0,
+            idle_rounds: 0,
+            aim,
+            centering_rounds,
+            is_ready: false,
+            cones_cost,
+        }
     }
 
     /// Takes a round. If `stop` ends it, the method gives up.

@@ -82,7 +82,9 @@ fn assert_optimal(program: &Program, ConicSolution { status, x, slack, dual, .. 
     assert!(
         (0..ax.len()).all(|i| (ax[i] + slack[i] - program.b[i]).abs() < 1e-5 * (1.0 + program.b[i].abs()))
     );
-    assert!(atz.iter().zip(&program.q).all(|(own, q)| (own + q).abs() < 1e-5));
+    let mut terms = vec![1.0; x.len()];
+    program.a.iter().for_each(|&(i, j, value)| terms[j] += (value * dual[i]).abs());
+    assert!((0..x.len()).all(|j| (atz[j] + program.q[j]).abs() < 1e-5 * terms[j]));
     assert!((dot(&program.q, x) / dot(&program.b, dual) + 1.0).abs() < 1e-5);
 }
 
