@@ -25,7 +25,7 @@ impl<'a> Modulus<'a> {
         if parts == 0 || h.size().is_some_and(|size| size.checked_mul(parts).is_none()) {
             return Err(Error::invalid("parts", format!("cannot be {parts}")));
         }
-        let length = h.size().unwrap_or(3);
+        let length = h.size().or_else(|| (2..1000).find(|&length| h.accepts(length))).unwrap_or(0);
         let shrunk = |sign: fn(usize) -> f64| {
             let (v, mut out): (Vec<f64>, _) =
                 ((0..length).map(|i| 1e3 * sign(i)).collect(), vec![0.0; length]);

@@ -217,7 +217,7 @@ pub(crate) fn check_operator(name: &str, operator: &dyn Operator) -> Result<(), 
     }
 }
 
-fn check_adjoint(name: &str, operator: &dyn Operator, threads: Threads) -> Result<(), Error> {
+pub(crate) fn check_adjoint(name: &str, operator: &dyn Operator, threads: Threads) -> Result<(), Error> {
     if operator.entry_count().is_some() {
         return Ok(());
     }
@@ -229,8 +229,8 @@ fn check_adjoint(name: &str, operator: &dyn Operator, threads: Threads) -> Resul
     let (forward, backward) = (dot(&u, &image), dot(&adjoint, &v));
     if (forward - backward).abs() > ADJOINT_ERROR * (norm(&image) + norm(&adjoint)) {
         return Err(Error::Parameter(format!(
-            "the adjoint of {name} is not its transpose: for random u and v, u·({name}v) is {forward:.6e}, but \
-             ({name}ᵀu)·v is {backward:.6e}"
+            "the adjoint of {name} is not its transpose: for random u and v, u·(Mv) is {forward:.6e}, but \
+             (Mᵀu)·v is {backward:.6e}"
         )));
     }
     Ok(())

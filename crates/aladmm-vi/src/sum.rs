@@ -6,7 +6,7 @@ use aladmm_linop::{Identity, Operator, Stack, Threads};
 use aladmm_prox::{Blocks, Function};
 
 use crate::error::check_vector;
-use crate::problem::check_operator;
+use crate::problem::{check_adjoint, check_operator};
 use crate::{Error, Point, Problem};
 
 /// The function h and the operator K of a term h(Ky).
@@ -34,7 +34,8 @@ impl<'a> Problem<'a> {
                     first.cols()
                 )));
             }
-            check_operator(&format!("the operator of term {number}"), k)?;
+            let name = format!("the operator of term {number}");
+            check_operator(&name, k).and_then(|()| check_adjoint(&name, k, Threads::ONE))?;
             check_size(&format!("the function of term {number}"), h, k.rows(), "its operator gives")?;
         }
         check_size("g", &g, first.cols(), "the operators take")?;

@@ -123,7 +123,8 @@ class _Printer:
         print(f"{'step':>8} {'objective':>16} {'error':>9}")
 
     def __call__(self, step: Progress) -> object:
-        if step.error is not None and time.monotonic() >= self.due:
-            print(f"{step.iteration:8} {step.objective:16.9g} {step.error:9.2e}", flush=True)
+        if step.objective is not None and time.monotonic() >= self.due:
+            error = "" if step.error is None else f"{step.error:9.2e}"
+            print(f"{step.iteration:8} {step.objective:16.9g} {error}", flush=True)
             self.due = time.monotonic() + _SECONDS_BETWEEN_LINES
         return self.callback is not None and self.callback(step)

@@ -5,6 +5,8 @@
 //! has settled, ADMM goes on from a copy of the point under a falling penalty. That gives up u, and brings λ within
 //! its bounds in some dozens of steps. The gap is the least objective seen less the greatest dual value.
 
+use std::ops::Range;
+
 use aladmm_linop::Operator;
 use aladmm_linop::passes::{totals, update};
 use aladmm_linop::vector::{norm, sum};
@@ -21,12 +23,12 @@ use crate::run::Run;
 /// The objective has settled when the last eighth of the steps lowered it by this share of the tolerance. An error
 /// that falls as 1/k² is then about as small.
 const SETTLED: f64 = 0.25;
-/// The penalty of a search falls from the first of these shares of the iteration's to the second, in half as many
+/// The penalty of a search falls through these shares of the iteration's, in half as many
 /// steps as the iteration has taken, but no fewer than these. Nearby values took about as many steps.
-const PENALTY_SHARES: [f64; 2] = [0.4, 1e-4];
+const PENALTY_SHARES: Range<f64> = 1e-4..0.4;
 const FEWEST_STEPS: usize = 40;
 /// Conjugate gradients slow down as the penalty falls, so a search that needs them stays higher.
-const INEXACT_PENALTY_SHARES: [f64; 2] = [1.0, 3e-3];
+const INEXACT_PENALTY_SHARES: Range<f64> = 3e-3..1.0;
 /// Below this weight, for a channel of size one, the rounding of Ku − channel would swamp the multiplier. The dual point
 /// then gets up to so many rounds of iterative refinement, each to this accuracy.
 const TINY_WEIGHT: f64 = 1e-10;
@@ -117,7 +119,8 @@ impl<'a> Termination<'a> {
     fn search(&mut self, blur: &Blur, mut admm: Admm<'_>, count: usize, objective: f64, run: &Run<'_>) {
         let (&Channel { threads, variation, .. }, allowed) = (self.channel, run.settings.tol * objective);
         let level = admm.beta;
-        let [first, last] = if blur.is_symmetric { PENALTY_SHARES } else { INEXACT_PENALTY_SHARES };
+        let Range { start: last, end: first } =
+            if blur.is_symmetric { PENALTY_SHARES } else { INEXACT_PENALTY_SHARES };
         for taken in (1..=count).take_while(|_| run.limits.halted().is_none()) {
             admm.step(level * first * (last / first).powf(taken as f64 / count as f64));
             if taken < count && taken.is_multiple_of(CHECK_EVERY) {

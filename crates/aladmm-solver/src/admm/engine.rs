@@ -325,6 +325,6 @@ impl<'a> Engine<'a> {
 
 /// A relaxed entry whose limit is 0 shrinks for ever, and subnormal numbers slow every later pass.
 #[inline(always)]
-fn flush(value: f64) -> f64 {
+pub(crate) fn flush(value: f64) -> f64 {
     if value.abs() < 1e-290 { 0.0 } else { value }
 }

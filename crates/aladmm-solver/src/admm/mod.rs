@@ -18,7 +18,7 @@ mod task;
 
 pub(crate) use adaptation::Adaptation;
 pub(crate) use algorithm_1::TauRule;
-pub(crate) use engine::{Engine, YStep};
+pub(crate) use engine::{Engine, YStep, flush};
 pub(crate) use exact::ExactStep;
 pub(crate) use linearized::Linearized;
 pub(crate) use penalty_update::PenaltyUpdate;

@@ -8,6 +8,7 @@ mod checks;
 mod cost;
 mod exact;
 mod first_penalty;
+mod listing;
 mod named;
 mod products;
 mod search;
@@ -45,6 +46,8 @@ pub(crate) struct Admm<'a> {
     problem: Problem<'a>,
     pub(crate) settings: Settings,
     pub(crate) stage: Stage<'a>,
+    /// Whether its operators are matrices that stand for the caller's products.
+    is_listed: bool,
     /// Whether `auto` chose the stage, and so may choose again.
     is_automatic: bool,
     /// What a projection onto the cones costs, if `auto` runs on a conic program.
@@ -86,6 +89,7 @@ impl<'a> Admm<'a> {
             problem,
             settings,
             stage,
+            is_listed: false,
             is_automatic: false,
             projection_cost: None,
             conic_start: None,
@@ -207,6 +211,13 @@ impl<'a> Admm<'a> {
         if factor_at.is_none_or(|due| steps < due) {
             return adaptation.after_step(engine, self.latest, termination.tol);
         }
+        if let Some(due) = listing::due(&self.problem) {
+            *factor_at = Some(due).filter(|&due| steps < due);
+            if factor_at.is_none() {
+                self.find_entries(termination);
+            }
+            return;
+        }
         let (beta, work) = (engine.penalty.overall(), affordable_work(&self.problem, steps));
         match exact::stage(&self.problem, &self.settings, termination.scaling(), beta, work) {
             Ok(next) => self.change_to(next),
@@ -217,6 +228,13 @@ impl<'a> Admm<'a> {
         }
     }
 
+    fn find_entries(&mut self, termination: &mut Termination<'a>) -> Option<()> {
+        self.problem = listing::with_entries(&self.problem, &self.problem, self.settings.threads)?;
+        self.is_listed = true;
+        termination.update(&self.problem);
+        first_stage(&self.problem, &self.settings, termination.scaling()).map(|next| self.change_to(next))
+    }
+
     /// Turns to a changed problem. The factor and the penalties are kept where they still apply.
     pub(crate) fn update(
         &mut self,
@@ -224,7 +242,9 @@ impl<'a> Admm<'a> {
         changed: Changed,
         termination: &mut Termination<'a>,
     ) {
-        self.problem = problem;
+        let listed =
+            self.is_listed.then(|| listing::with_entries(&problem, &self.problem, self.settings.threads));
+        self.problem = listed.flatten().inspect(|listed| termination.update(listed)).unwrap_or(problem);
         if !self.is_automatic {
             let memory = self.settings.factor_memory;
             self.stage.engine.replace_problem(self.problem.clone(), changed.f, changed.g, memory);

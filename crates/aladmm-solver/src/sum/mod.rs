@@ -1,12 +1,16 @@
 //! Sums of terms, as users of inverse problems state them.
 
+mod gap;
+mod large;
+mod steps;
+
 use std::sync::{Arc, Mutex, PoisonError};
 
 use aladmm_linop::{Operator, Threads, with_scratch};
 use aladmm_prox::{Function, Zero};
 use aladmm_vi::{Kkt, Term};
 
-use crate::{Control, Error, Point, Problem, Progress, Settings, Solution, Solver};
+use crate::{Control, Error, Limits, Point, Problem, Progress, Settings, Solution, Solver, Status};
 
 /// The problem of minimising Σ hᵢ(Kᵢy) + g(y), which [`Problem::from_terms`] states as the two blocks.
 ///
@@ -94,23 +98,42 @@ impl<'a> Sum<'a> {
         control: Control<'_>,
         history: Option<&mut History>,
     ) -> Result<Solution, Error> {
-        let (mut solver, threads) = (Solver::new(self.problem()?, settings)?, settings.threads);
-        if let Some(start) = &self.start {
-            solver.warm_start(&solver.problem().complete(start.clone(), threads)?)?;
-        }
-        let mut solution = match history {
-            None => solver.solve_with(control),
-            Some(history) => {
-                let recorder = Mutex::new((history, Kkt::new(solver.problem(), threads)));
-                solver.solve_with(control.with_point_observer(&|progress, point| {
-                    let (history, kkt) = &mut *recorder.lock().unwrap_or_else(PoisonError::into_inner);
-                    history.record(progress, self.value(&point.x, &point.y, threads), kkt, point);
-                    control.point_observer.inspect(|observer| observer(progress, point));
-                }))
-            }
+        settings.validate()?;
+        let (problem, threads) = (self.problem()?, settings.threads);
+        let Some(history) = history else { return self.solve(problem, settings, control) };
+        let recorder = Mutex::new((history, Kkt::new(&problem, threads)));
+        let record = |progress: &Progress, point: &Point| {
+            let (history, kkt) = &mut *recorder.lock().unwrap_or_else(PoisonError::into_inner);
+            history.record(progress, self.value(&point.x, &point.y, threads), kkt, point);
+            control.point_observer.inspect(|observer| observer(progress, point));
         };
-        solution.objective = self.value(&solution.x, &solution.y, threads);
-        Ok(solution)
+        self.solve(problem, settings, control.with_point_observer(&record))
+    }
+
+    fn solve(
+        &self,
+        problem: Problem<'a>,
+        settings: Settings,
+        control: Control<'_>,
+    ) -> Result<Solution, Error> {
+        let (limits, threads) = (Limits::start(&settings, control), settings.threads);
+        let mut start = self.start.clone().map(|start| problem.complete(start, threads)).transpose()?;
+        start.iter().try_for_each(|start| problem.check(start))?;
+        let mut earlier_steps = 0;
+        if large::suits(self, &settings)
+            && let Some(first) = large::solve(self, start.as_ref(), &settings, &limits)
+        {
+            if first.status != Status::Stalled {
+                return Ok(Solution { solve_seconds: limits.seconds(), ..first });
+            }
+            start = Some(first.point()).filter(|point| problem.check(point).is_ok()).or(start);
+            earlier_steps = first.iterations;
+        }
+        let mut solver = Solver::new(problem, settings)?;
+        start.into_iter().try_for_each(|start| solver.warm_start(&start))?;
+        let solution = solver.solve_within(None, &limits, earlier_steps);
+        let objective = self.value(&solution.x, &solution.y, threads);
+        Ok(Solution { objective, iterations: earlier_steps + solution.iterations, ..solution })
     }
 
     /// The sum at y. A constraint in a term holds only to the tolerance, so a term that is infinite is taken at x.
@@ -122,7 +145,7 @@ impl<'a> Sum<'a> {
                 k.apply(y, image, threads);
                 of(h, image)
             });
-            if value == f64::INFINITY { of(h, own) } else { value }
+            if value == f64::INFINITY && !own.is_empty() { of(h, own) } else { value }
         });
         terms.sum::<f64>() + of(&self.g, y)
     }
