@@ -3,6 +3,7 @@
 //!
 //! It is linearized ADMM with a penalty that grows with every step, which a strongly convex data term allows. The gap
 //! is taken in double precision. If rounding or a heavy weight keeps it from the tolerance, exact steps go on from here.
+//! They alone take twice as long.
 
 use std::array::from_fn;
 

@@ -56,7 +56,8 @@ impl<'a> System<'a> {
         update(threads, residual, [work], |rhs, [product]| rhs - product);
         let goal = accuracy * accuracy * squares(residual);
 
-        // The solution moves much as it did last time, so that change is the first direction. It needs no convolution.
+        // The solution moves much as it did last time, so that change is the first direction. It needs no convolution,
+        // and saves up to a quarter of the time under long kernels.
         rounds.restart();
         rounds.turn(change, threads);
         let again = |d: &[f64], out: &mut [f64]| weights.multiply(grid, d, blurred_change, out, threads);

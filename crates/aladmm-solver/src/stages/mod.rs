@@ -228,10 +228,10 @@ impl<'a> Admm<'a> {
         }
     }
 
+    /// The check keeps the caller's operators, so that it judges the problem as stated.
     fn find_entries(&mut self, termination: &mut Termination<'a>) -> Option<()> {
         self.problem = listing::with_entries(&self.problem, &self.problem, self.settings.threads)?;
         self.is_listed = true;
-        termination.update(&self.problem);
         first_stage(&self.problem, &self.settings, termination.scaling()).map(|next| self.change_to(next))
     }
 
@@ -244,7 +244,7 @@ impl<'a> Admm<'a> {
     ) {
         let listed =
             self.is_listed.then(|| listing::with_entries(&problem, &self.problem, self.settings.threads));
-        self.problem = listed.flatten().inspect(|listed| termination.update(listed)).unwrap_or(problem);
+        self.problem = listed.flatten().unwrap_or(problem);
         if !self.is_automatic {
             let memory = self.settings.factor_memory;
             self.stage.engine.replace_problem(self.problem.clone(), changed.f, changed.g, memory);
