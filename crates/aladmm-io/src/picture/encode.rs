@@ -55,7 +55,7 @@ impl Image {
                 "only .png keeps the gamma and the colour space that the PNG states",
             ),
         ];
-        losses.into_iter().filter_map(|(is_lost, note)| is_lost.then(|| note.into())).collect()
+        losses.into_iter().filter(|(is_lost, _)| *is_lost).map(|(_, note)| note.into()).collect()
     }
 
     /// Writes the image with the depth, the colour profile and the resolution that it was read with, as far as the
