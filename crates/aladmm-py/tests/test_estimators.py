@@ -289,7 +289,7 @@ def test_a_bad_parameter_is_refused_by_name(option, data):
 
 
 @pytest.mark.parametrize(
-    "option", [{"eps": 0}, {"alphas": 0}, {"alphas": [-1.0]}, {"l1_ratio": 0}, {"cv": [([0, 99], [1])]}]
+    "option", [{"eps": 0}, {"alphas": 0}, {"alphas": [-1.0]}, {"l1_ratio": -1}, {"cv": [([0, 99], [1])]}]
 )
 def test_a_bad_grid_or_fold_is_refused_by_name(option, data):
     with pytest.raises(ValueError, match=next(iter(option)).removesuffix("s")):

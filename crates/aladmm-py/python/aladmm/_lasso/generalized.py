@@ -31,12 +31,12 @@ class _Generalized(LinearModel):
         """Return the fitted target: a count, an amount, a probability, or else the linear predictor."""
         return self._predict(X, partial(_scores.means, self.family), offset)
 
-    @available_if(_is_binomial)
+    @available_if(_is_binomial)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
         """Return the probabilities of 0 and of 1, in two columns. Only the binomial family has it."""
         return self._predict(X, _scores.two_probabilities, offset)
 
-    @available_if(_is_binomial)
+    @available_if(_is_binomial)  # type: ignore[untyped-decorator]
     def decision_function(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
         """Return the logarithm of the odds of 1. Only the binomial family has it."""
         return self._predict(X, offset=offset)
