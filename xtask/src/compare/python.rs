@@ -1,4 +1,5 @@
-//! The Lasso called from Python, beside the same call in Rust and the peers of the suite `lasso`.
+//! The Lasso called from Python, beside the same call in Rust and the peers of the suite `lasso`, and many classes
+//! beside scikit-learn.
 
 use aladmm_linop::Operator;
 use aladmm_linop::vector::dot;
@@ -47,6 +48,16 @@ pub(super) fn run(options: &Options) -> Result<()> {
             table.row(&[name.clone(), duration(*python), duration(*rust)])
         });
     }
+    let mut text = Ratios::new("The default LogisticRegression on sparse text", &["scikit-learn"]);
+    for classes in [20, 100] {
+        let name = format!("text with {classes} classes");
+        if options.wants(&name) {
+            let found = bench.python.call("classify", &Arguments::default().value("classes", classes))?;
+            let (ours, theirs): (f64, f64) = found.context("no time came back")?;
+            text.row(&name, ours, &[Some(theirs)]);
+        }
+    }
+    text.finish();
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 mod growth;
 mod problems;
 
+use aladmm_linop::Threads;
 use aladmm_models::lasso::{Fit, Folds, Grid, Rule};
 use aladmm_solver::{Settings, Status};
 use anyhow::{Result, ensure};
@@ -29,8 +30,13 @@ pub(super) fn run(options: &Options) -> Result<()> {
     let start = |venv| Peer::start(options, venv, "glm_peers.py");
     let mut processes = [start(Venv::PEERS)?, start(Venv::ADELIE)?];
     let mut paths = Ratios::new("A path of 100 values to 0.01 of α_max, within 1e-5 of the optimum", &PEERS);
-    let mut validations = Vec::new();
-    for case in problems::cases(options.data.as_deref()).iter().filter(|case| options.wants(&case.name)) {
+    let (mut single_threaded, mut validations) = (Vec::new(), Vec::new());
+    for case in problems::cases(options.data.as_deref()) {
+        let [wants_path, wants_folds] =
+            ["path", "folds"].map(|task| options.wants(&format!("{task}, {}", case.name)));
+        if !wants_path && !wants_folds {
+            continue;
+        }
         let problem = (case.make)()?;
         let (model, data) = (case.kind.model(&problem), case.kind.data(&problem)?);
         let optima = solved(model.clone().settings(with_tol(1e-8)).path(&data, &GRID)?)?;
@@ -44,9 +50,9 @@ pub(super) fn run(options: &Options) -> Result<()> {
         let is_near =
             solved(fits?)?.iter().zip(&optima).all(|(fit, best)| fit.objective <= best * (1.0 + ERROR));
         ensure!(is_near, "{}: aladmm is further from the optimum than its gap says", case.name);
-        let (validation_seconds, validation) =
-            best_time(|| model.cross_validate(&data, &GRID, &Folds::Contiguous(5), Rule::Minimum));
-        ensure!(validation?.status == Status::Solved, "{}: a fold was not solved", case.name);
+        let single = model.clone().settings(with_tol(ERROR).with_threads(Threads::ONE));
+        let (single_seconds, fits) = best_time(|| single.path(&data, &GRID));
+        solved(fits?)?;
 
         let (mut path, mut validation, mut tols) = ([None; PEERS.len()], [None; PEERS.len()], Vec::new());
         for (index, name) in PEERS.into_iter().enumerate().filter(|peer| options.wants_peer(peer.1)) {
@@ -54,19 +60,30 @@ pub(super) fn run(options: &Options) -> Result<()> {
             path[index] = found.map(|(seconds, _): (f64, f64)| seconds);
             tols.extend(found.map(|(seconds, tol)| (seconds, index, tol)));
         }
+        paths.row(&case.name, path_seconds, &path);
+        single_threaded.push((case.name.clone(), single_seconds, path));
+        if !wants_folds {
+            continue;
+        }
+        let (validation_seconds, found) =
+            best_time(|| model.cross_validate(&data, &GRID, &Folds::Contiguous(5), Rule::Minimum));
+        ensure!(found?.status == Status::Solved, "{}: a fold was not solved", case.name);
         tols.sort_by(|a, b| a.0.total_cmp(&b.0));
         for &(_, index, tol) in tols.iter().filter(|run| run.0 <= BEHIND * tols[0].0) {
             let arguments = arguments(PEERS[index], &validation).value("tol", tol);
             validation[index] =
                 processes[usize::from(PEERS[index] == "adelie")].call("cross_validate", &arguments)?;
         }
-        paths.row(&case.name, path_seconds, &path);
         validations.push((case.name.clone(), validation_seconds, validation));
     }
     paths.finish();
-    let mut table = Ratios::new("5-fold cross-validation on that path", &PEERS);
-    validations.iter().for_each(|(name, ours, theirs)| table.row(name, *ours, theirs));
-    table.finish();
+    for (title, rows) in
+        [("The same on one thread", single_threaded), ("5-fold cross-validation on that path", validations)]
+    {
+        let mut table = Ratios::new(title, &PEERS);
+        rows.iter().for_each(|(name, ours, theirs)| table.row(name, *ours, theirs));
+        table.finish();
+    }
     growth::run(options)
 }
 

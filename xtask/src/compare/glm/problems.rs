@@ -1,4 +1,4 @@
-//! The data of the suite: wide gene data, sparse text, and generated square and tall data.
+//! The data of the suite: wide gene data, sparse text, and generated square and tall data and tables.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use aladmm_linop::vector::norm;
 use aladmm_linop::{Dense, Matrix, Operator, Threads};
 use aladmm_models::lasso::{Data, Family, Lasso};
 use anyhow::Result;
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Gumbel, Poisson, StandardNormal};
 
@@ -62,12 +62,33 @@ pub(super) fn cases(folder: Option<&Path>) -> Vec<Case> {
             add(kind, &format!("{shape} {rows} × {cols}"), make);
         }
     }
+    let correlated = || {
+        let x = dense(LassoRecipe::table(1000, 3000).correlation(0.9))?.x;
+        Ok(Problem { y: target(Binomial, &x)?, x })
+    };
+    add(Binomial, "correlated 1000 × 3000", Box::new(correlated));
+    add(Poisson, "table 5000 × 12", Box::new(|| table(5000, 8, &[2, 4])));
+    add(Poisson, "table 60000 × 40", Box::new(|| table(60_000, 4, &[6, 11, 22])));
     cases
+}
+
+/// Counts that depend on some numbers and on coded factors with these many levels, whose first is left out.
+fn table(rows: usize, numbers: usize, levels: &[usize]) -> Result<Problem> {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut values: Vec<f64> = StandardNormal.sample_iter(&mut random).take(rows * numbers).collect();
+    for &count in levels {
+        // The later levels are the rarer.
+        let own: Vec<usize> =
+            (0..rows).map(|_| (random.random::<f64>().powi(2) * count as f64) as usize).collect();
+        values.extend((1..count).flat_map(|level| own.iter().map(move |own| f64::from(*own == level))));
+    }
+    let x = standardised(&Dense::column_major(rows, values.len() / rows, values)?)?;
+    Ok(Problem { y: target(Kind::Poisson, &x)?, x })
 }
 
 impl Kind {
     pub(super) fn title(self, name: &str) -> String {
-        format!("{} {name}", serde_json::json!(self).as_str().unwrap_or_default())
+        format!("{name}, {}", serde_json::json!(self).as_str().unwrap_or_default())
     }
 
     pub(super) fn model(self, problem: &Problem) -> Lasso<'static> {
@@ -96,7 +117,7 @@ pub(super) fn target(kind: Kind, x: &Matrix<'_>) -> Result<Vec<f64>> {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     let mut normal = || -> f64 { StandardNormal.sample(&mut random) };
     // A sparse column touches few rows, so it takes more of them to say something about each row.
-    let spacing = if is_sparse { 20 } else { cols / 20 };
+    let spacing = if is_sparse { 20 } else { (cols / 20).max(1) };
     let mut predictor = |deviation: f64| {
         let coef: Vec<f64> = (0..cols).map(|j| if j % spacing == 0 { normal() } else { 0.0 }).collect();
         let mut values = vec![0.0; rows];
@@ -131,6 +152,10 @@ fn labelled(path: &Path) -> Result<Problem> {
     selection.classes = true;
     let design = aladmm_io::Data::read(path, &ReadOptions::default())?.into_design(selection)?;
     let Matrix::Dense(x) = &design.x else { return Ok(Problem { x: design.x, y: design.y }) };
+    Ok(Problem { x: standardised(x)?, y: design.y })
+}
+
+fn standardised(x: &Dense<'_>) -> Result<Matrix<'static>> {
     let (rows, mut values) = (x.rows() as f64, Vec::new());
     for column in x.as_faer().col_iter() {
         let mean = column.iter().sum::<f64>() / rows;
@@ -138,5 +163,5 @@ fn labelled(path: &Path) -> Result<Problem> {
         let spread = norm(&centred) / rows.sqrt();
         values.extend(centred.iter().map(|value| value / spread));
     }
-    Ok(Problem { x: Dense::column_major(x.rows(), x.cols(), values)?.into(), y: design.y })
+    Ok(Dense::column_major(x.rows(), x.cols(), values)?.into())
 }

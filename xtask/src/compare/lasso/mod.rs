@@ -27,7 +27,8 @@ pub(super) fn run(options: &Options) -> Result<()> {
         let name = |ratio: f64| format!("{} at {ratio}", case.name);
         let ratios: Vec<f64> = RATIOS.into_iter().filter(|&ratio| options.wants(&name(ratio))).collect();
         let path_name = |ratio: f64| format!("{}, path to {ratio}", case.name);
-        let path_to = case.path_to.filter(|&ratio| options.wants(&path_name(ratio)));
+        let wants_folds = options.wants(&format!("{}, folds", case.name));
+        let path_to = case.path_to.filter(|&ratio| wants_folds || options.wants(&path_name(ratio)));
         if ratios.is_empty() && path_to.is_none() {
             continue;
         }
@@ -50,6 +51,9 @@ pub(super) fn run(options: &Options) -> Result<()> {
         }
         let finishers = rivals.solve(&alphas, share)?;
         paths.push((path_name(min_ratio), seconds, finishers.seconds()));
+        if !wants_folds {
+            continue;
+        }
         let (seconds, validation) =
             best_time(|| model().cross_validate(&data, &grid, &Folds::Contiguous(5), Rule::Minimum));
         ensure!(validation?.status == Status::Solved, "{}: a fold was not solved", case.name);
