@@ -24,8 +24,6 @@ const MOST_REFITS: usize = 3;
 const IN_SCALE: f64 = 1e3;
 /// An objective below this in the units found may have passed as zero.
 const NEARLY_ZERO: f64 = 1e-9;
-/// Equilibration alone copes with a program without cones whose numbers span at most this many powers of two.
-const PLAIN_SPAN: f64 = 40.0;
 /// New vectors whose typical size has moved by this many powers of two get a new set-up.
 const MOVED_BITS: f64 = 10.0;
 
@@ -37,6 +35,8 @@ struct Choices {
     /// The point from which the units are found, in the terms of the program as read, and how often that was done.
     point: Option<Values>,
     refits: usize,
+    /// Whether its variables are the sizes that they need, and not just where they ended.
+    needs_sizes: bool,
 }
 
 pub(crate) struct Transformed {
@@ -80,14 +80,16 @@ impl Transformed {
         {
             transforms.push(Box::new(chordal));
         }
-        if settings.method == Method::Auto
-            && (!program.cones.is_empty() || choices.point.is_some() || span(&program) > PLAIN_SPAN)
-        {
+        if settings.method == Method::Auto && (!program.cones.is_empty() || choices.point.is_some()) {
             let point = choices
                 .point
                 .clone()
                 .map(|point| transforms.iter().fold(point, |point, own| own.forward(point)));
-            transforms.push(Box::new(Units::new(&mut program, point.as_ref(), !choices.keeps_far_bounds)?));
+            transforms.push(Box::new(Units::new(
+                &mut program,
+                point.as_ref().map(|point| (point, choices.needs_sizes)),
+                !choices.keeps_far_bounds,
+            )?));
         }
         Some(Self {
             settings: *settings,
@@ -176,9 +178,9 @@ impl Transformed {
             && let Some(sizes) =
                 violations::mended_sizes(&self.given, &values, solution.objective, self.settings.tol)
         {
-            self.refit(sizes);
+            self.refit(sizes, true);
             solution.status = Status::Stalled;
-        } else if solution.status == Status::Solved && is_doubtful_zero && self.refit(values.clone()) {
+        } else if solution.status == Status::Solved && is_doubtful_zero && self.refit(values.clone(), false) {
             solution.status = Status::Stalled;
         } else if solution.status == Status::Solved
             && repeats::are_likely(&self.given, &values, self.largest_entry)
@@ -230,14 +232,12 @@ impl Transformed {
     /// Says whether the point of a failed attempt shows a reason to start over with other choices.
     pub(crate) fn revise(&mut self, point: &Point, is_nearly_solved: bool) -> bool {
         let (values, holds) = self.back(point, Kind::Point);
-        let may_be_units = match is_nearly_solved {
-            true => !self.fits(point),
-            false => !self.was_refitted() || !self.is_in_scale(point) || !self.fits(point),
-        };
+        let is_first_failure = !is_nearly_solved && !self.was_refitted();
+        let may_be_units = is_first_failure || !self.is_in_scale(point) || !self.fits(point);
         if !holds {
             self.trust_nothing();
         } else if !self.look_for_repeats(&values) && may_be_units {
-            self.refit(values);
+            self.refit(values, false);
         }
         self.revision.is_some()
     }
@@ -256,10 +256,11 @@ impl Transformed {
         }
     }
 
-    fn refit(&mut self, point: Values) -> bool {
+    fn refit(&mut self, point: Values, needs_sizes: bool) -> bool {
         let refits = self.choices.refits + 1;
         let may = self.settings.method == Method::Auto && refits <= MOST_REFITS;
-        self.revision = may.then(|| Choices { point: Some(point), refits, ..self.choices.clone() });
+        self.revision =
+            may.then(|| Choices { point: Some(point), refits, needs_sizes, ..self.choices.clone() });
         may
     }
 
@@ -285,14 +286,6 @@ impl Transformed {
     pub(crate) fn revised(&mut self, problem: &Problem<'_>) -> Option<Self> {
         Self::with(problem, &self.settings, self.revision.take()?)
     }
-}
-
-/// The powers of two between the least and the largest of a program's entries, bounds and costs.
-fn span(Program { a, vectors: Vectors { q, lower, upper, .. }, .. }: &Program) -> f64 {
-    let numbers = [a.values(), q, lower, upper].into_iter().flatten().filter(|own| own.is_normal());
-    let (least, most) =
-        numbers.fold((f64::MAX, 0.0f64), |(least, most), own| (least.min(own.abs()), most.max(own.abs())));
-    bits(most) - bits(least)
 }
 
 /// The mean logarithms of the bounds and of the costs, where there are any.

@@ -74,9 +74,9 @@ impl System for Correction<'_, '_> {
                 block.side.operator.apply_adjoint(change, out, self.threads)
             });
             if block.is_curved {
-                with_product(&moves[block.start..], &block.lengths, out.len(), |moves, bent| {
-                    block.side.bend(block.hessian.as_deref(), moves, bent, self.threads);
-                    axpy(-1.0, bent, out);
+                with_product(&moves[block.start..], &block.lengths, out.len(), |moves, curved| {
+                    block.side.apply_hessian(block.hessian.as_deref(), moves, curved, self.threads);
+                    axpy(-1.0, curved, out);
                 });
             }
             out.iter_mut().zip(&block.weights).for_each(|(out, weight)| *out *= weight);
@@ -93,7 +93,7 @@ impl System for Correction<'_, '_> {
                 change.iter_mut().zip(terms).for_each(|(change, (image, unit))| *change += unit * image);
                 if block.is_curved {
                     let moves = &mut moves[block.start..][..weighted.len()];
-                    block.side.bend(block.hessian.as_deref(), weighted, moves, self.threads);
+                    block.side.apply_hessian(block.hessian.as_deref(), weighted, moves, self.threads);
                     moves.iter_mut().zip(&block.lengths).for_each(|(own, length)| *own *= -length);
                 }
             });
@@ -103,17 +103,14 @@ impl System for Correction<'_, '_> {
 
 impl Trial<'_> {
     /// Corrects the multiplier, probes the sides at the new one, and returns it with the direction in which the
-    /// residual was hardest to remove. Each entry changes in proportion to its size and `idle`. Without `idle` the signs
-    /// mostly stay, which a gap needs.
-    pub(super) fn correct_multiplier(&mut self, point: &Point, idle: f64) -> Option<(Vec<f64>, Direction)> {
-        let mut multiplier = match idle > 0.0 {
-            true => point.multiplier.clone(),
-            false => self.with_right_signs(&point.multiplier),
-        };
-        if idle > 0.0 || multiplier != point.multiplier {
+    /// residual was hardest to remove. Each entry changes in proportion to its size, so that the signs mostly stay, which
+    /// a gap needs.
+    pub(super) fn correct_multiplier(&mut self, point: &Point) -> Option<(Vec<f64>, Direction)> {
+        let mut multiplier = self.with_right_signs(&point.multiplier);
+        if multiplier != point.multiplier {
             self.probe_at(point, &multiplier);
         }
-        let system = self.system(point, &multiplier, idle);
+        let system = self.system(point, &multiplier);
         let residuals: Vec<f64> =
             system.blocks.iter().flat_map(|block| times(&block.weights, &block.side.residual)).collect();
         let Found { solution, stubborn, .. } =
@@ -123,7 +120,7 @@ impl Trial<'_> {
         axpy(1.0, &times(change, &system.multiplier_units), &mut multiplier);
 
         // A coupled quadratic's gradient at v + Δv is a subgradient at v, up to ΔvᵀPΔv / 2.
-        let (mut bent, mut direction) = ([None, None], Direction::default());
+        let (mut curved, mut direction) = ([None, None], Direction::default());
         for block in &system.blocks {
             let is_y = std::ptr::eq(block.side, &self.sides[1]);
             let down = stubborn[block.start..].iter().zip(&block.weights).map(|(own, weight)| -own * weight);
@@ -132,7 +129,7 @@ impl Trial<'_> {
                 let change = times(&moves[block.start..], &block.lengths);
                 let mut image = vec![0.0; change.len()];
                 hessian.apply(&change, &mut image, self.threads);
-                bent[usize::from(is_y)] = Some((0.5 * dot(&change, &image), image));
+                curved[usize::from(is_y)] = Some((0.5 * dot(&change, &image), image));
             }
             if is_y && amplification > NEARLY_DEPENDENT {
                 let (own, most) = (&stubborn[block.start..], largest(stubborn.iter().copied()));
@@ -141,14 +138,14 @@ impl Trial<'_> {
             }
         }
         drop(system);
-        for (side, bent) in self.sides.iter_mut().zip(&bent) {
-            if let Some(((_, image), quadratic)) = bent.as_ref().zip(side.quadratic.as_mut()) {
+        for (side, curved) in self.sides.iter_mut().zip(&curved) {
+            if let Some(((_, image), quadratic)) = curved.as_ref().zip(side.quadratic.as_mut()) {
                 axpy(1.0, image, &mut quadratic.gradient);
             }
         }
         self.probe_at(point, &multiplier);
-        for (side, bent) in self.sides.iter_mut().zip(bent) {
-            side.slack += bent.map_or(0.0, |(slack, _)| slack.abs());
+        for (side, curved) in self.sides.iter_mut().zip(curved) {
+            side.slack += curved.map_or(0.0, |(slack, _)| slack.abs());
         }
         Some((multiplier, direction))
     }
@@ -172,8 +169,8 @@ impl Trial<'_> {
         }
     }
 
-    fn system(&self, point: &Point, multiplier: &[f64], idle: f64) -> Correction<'_, '_> {
-        let multiplier_units = multiplier.iter().zip(&self.row_units).map(|(v, unit)| v.abs() + idle * unit);
+    fn system(&self, point: &Point, multiplier: &[f64]) -> Correction<'_, '_> {
+        let multiplier_units = multiplier.iter().map(|v| v.abs());
         let (mut blocks, mut start) = (Vec::new(), 0);
         for (side, v) in self.sides.iter().zip(parts(point)) {
             let hessian = side.coupling();
@@ -187,9 +184,8 @@ impl Trial<'_> {
                     Some(curvature) => curvature[j] == f64::INFINITY,
                     None => v[j] == 0.0 && side.residual[j] == 0.0,
                 };
-                let margin = (side.adjoint[j].abs() - side.stated_slopes[j]).abs();
+                let margin = (side.adjoint[j].abs() - side.data_slopes[j]).abs();
                 let size = larger(side.rounding[j] / ROUNDING, side.terms[j])
-                    + idle / side.units[j]
                     + side.finite_curvature_at(j) * lengths[j];
                 let is_held = is_on_kink && margin >= BARELY_HELD * side.terms[j];
                 if is_held || !size.is_normal() { 0.0 } else { 1.0 / size }

@@ -15,58 +15,33 @@ use crate::Point;
 const CORRECTED_SHARE: f64 = 0.1;
 
 impl Trial<'_> {
-    /// Adds to `bounds` what corrections of the multiplier reveal, and returns the columns of B that are nearly
-    /// dependent. It ends early once the error is known to be below `enough` or above `threshold`.
+    /// Adds to `bounds` what a correction of the multiplier reveals, and returns the columns of B that are nearly
+    /// dependent. It ends early with a gap below `enough`.
     pub(super) fn look_farther(
         &mut self,
         point: &Point,
         bounds: &mut ObjectiveError,
         enough: f64,
-        threshold: f64,
     ) -> Vec<usize> {
-        // The correction's steps are few, and need not find again what they found at an earlier point.
-        if let Some(known) = &self.way_down {
-            let gain = self.distant_gain(point, known);
-            bounds.estimate = bounds.estimate.max(gain);
-            if gain > threshold {
-                return known.dependent.clone();
-            }
+        let Some((multiplier, direction)) = self.correct_multiplier(point) else { return Vec::new() };
+        let found = self.objective_error(point, &multiplier, enough);
+        bounds.gap = [bounds.gap, found.gap].into_iter().flatten().reduce(f64::min);
+        if found.gap.is_some_and(|gap| gap <= enough) {
+            return Vec::new();
         }
-        // In a linear program an inactive row may block one way down and leave another open. So there a second
-        // correction lets every row take a multiplier, of either sign.
-        let is_linear = self.sides.iter().all(|side| side.is_set || side.is_linear());
-        let mut idle_multipliers =
-            [0.0, self.typical_multiplier].into_iter().take(1 + usize::from(is_linear));
-        while let Some((multiplier, direction)) =
-            idle_multipliers.next().and_then(|idle| self.correct_multiplier(point, idle))
-        {
-            let found = self.objective_error(point, &multiplier, enough);
-            bounds.gap = [bounds.gap, found.gap].into_iter().flatten().reduce(f64::min);
-            if found.gap.is_some_and(|gap| gap <= enough) {
-                break;
-            }
-            let gain = self.distant_gain(point, &direction);
-            bounds.estimate = bounds.estimate.max(gain);
-            if gain > threshold || idle_multipliers.len() == 0 {
-                bounds.estimate = bounds.estimate.max(CORRECTED_SHARE * found.estimate);
-                let dependent = direction.dependent.clone();
-                if gain.max(CORRECTED_SHARE * found.estimate) > threshold {
-                    self.way_down = Some(direction);
-                }
-                return dependent;
-            }
-        }
-        Vec::new()
+        bounds.estimate =
+            bounds.estimate.max(self.distant_gain(point, &direction)).max(CORRECTED_SHARE * found.estimate);
+        direction.dependent
     }
 
     /// By how much of itself the objective can fall along `direction`, beyond the reach of the estimate.
     fn distant_gain(&self, point: &Point, direction: &Direction) -> f64 {
         let (changes, drift) = self.complete(direction);
-        let (mut fall, mut bend, mut speed) = (0.0, 0.0, 0.0f64);
+        let (mut fall, mut curvature, mut speed) = (0.0, 0.0, 0.0f64);
         for (side, change) in self.sides.iter().zip(&changes) {
-            let mut bent = vec![0.0; change.len()];
-            side.bend(side.coupling().as_deref(), change, &mut bent, self.threads);
-            bend += dot(change, &bent);
+            let mut image = vec![0.0; change.len()];
+            side.apply_hessian(side.coupling().as_deref(), change, &mut image, self.threads);
+            curvature += dot(change, &image);
             let rounding: f64 =
                 side.rounding.iter().zip(change).map(|(own, change)| own * change.abs()).sum();
             fall -= dot(&side.residual, change) + rounding;
@@ -74,7 +49,7 @@ impl Trial<'_> {
         }
         let room = OVERSHOOT * self.typical_length;
         let is_open = |step: &f64| {
-            step * bend < fall
+            step * curvature < fall
                 && step * drift <= room
                 && self.sides.iter().zip(parts(point)).zip(&changes).all(|((side, v), change)| {
                     let moved: Vec<f64> = v.iter().zip(change).map(|(v, change)| v + step * change).collect();

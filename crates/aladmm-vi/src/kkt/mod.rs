@@ -171,7 +171,7 @@ impl Screening<'_, '_> {
         let is_proved = |bounds: &ObjectiveError| bounds.gap.is_some_and(|gap| gap <= enough);
         let may_pass = steps > 0 && error <= threshold.min(CORRECTABLE) && dual_residual <= CORRECTABLE;
         if may_pass && !is_proved(&bounds) && !trial.is_dual_feasible() {
-            dependent = trial.look_farther(point, &mut bounds, enough, threshold);
+            dependent = trial.look_farther(point, &mut bounds, enough);
         }
         let bound = bounds.gap.filter(|&gap| is_proved(&bounds) || gap <= LOOSE_GAP * bounds.estimate);
         // A lower bound makes up for whatever an entry of the multiplier lacks.

@@ -4,8 +4,9 @@ use std::cell::LazyCell;
 
 use aladmm_linop::simd::larger;
 use aladmm_linop::vector::dot;
+use aladmm_prox::Piecewise;
 
-use super::sizes::{ROUNDING, Stated, beyond, largest, ratio};
+use super::sizes::{DataScale, ROUNDING, beyond, largest, ratio};
 use super::trial::{Trial, parts};
 use crate::Point;
 
@@ -149,21 +150,22 @@ impl Trial<'_> {
     /// directions can drift, and would make any objective look like zero.
     fn size_of_zero(&self, point: &Point) -> f64 {
         // Where every term vanishes, the rounding of a typical entry still meets the least slope, or a curvature.
-        let farthest = if self.lengths.low > 0.0 { FARTHEST * self.lengths.low } else { f64::INFINITY };
+        let stated = Some(self.lengths.low).filter(|&low| low > 0.0).unwrap_or_else(|| self.widest_bound());
+        let farthest = if stated > 0.0 { FARTHEST * stated } else { f64::INFINITY };
         let length = self.plausible_length();
         let mut size = self.least_slope(0.0, false) * length;
         for (side, v) in self.sides.iter().zip(parts(point)).filter(|(side, _)| !side.is_set) {
             let mut terms = side.value.abs();
             for (j, unit) in side.units.iter().enumerate() {
-                let (found, stated) = ((side.adjoint[j] + side.residual[j]).abs(), side.stated_slopes[j]);
+                let (found, stated) = ((side.adjoint[j] + side.residual[j]).abs(), side.data_slopes[j]);
                 let slope = match side.curvature_at(j) {
                     f64::INFINITY => found.min(stated),
                     0.0 if stated > 0.0 => stated,
-                    bend if side.is_coupled() && self.slopes.median == 0.0 => bend * v[j].abs(),
+                    curvature if side.is_coupled() && self.slopes.median == 0.0 => curvature * v[j].abs(),
                     _ if side.is_coupled() => stated.max(found),
                     _ => found,
                 };
-                let reach = v[j].abs().min(larger(side.stated_lengths[j], farthest * unit));
+                let reach = v[j].abs().min(larger(side.data_lengths[j], farthest * unit));
                 // Farther out, the rounding of the value is no excuse but an error.
                 terms += slope * (reach - f64::EPSILON / ZERO * v[j].abs());
                 size += ZERO * side.finite_curvature_at(j) * (reach + length * unit).powi(2);
@@ -171,6 +173,18 @@ impl Trial<'_> {
             size += if side.is_coupled() { terms.min(side.terms_of_value(v)) } else { terms };
         }
         size
+    }
+
+    /// The only lengths that a problem has if zero is feasible: its bounds, and the centre of a quadratic.
+    fn widest_bound(&self) -> f64 {
+        let widths = self.sides.iter().map(|side| {
+            let mut terms = vec![Piecewise::default(); side.units.len()];
+            side.function.as_piecewise(&mut terms);
+            let bounds =
+                terms.iter().zip(&side.units).flat_map(|(term, unit)| [term.lower / unit, term.upper / unit]);
+            larger(side.centre(), largest(bounds.filter(|bound| bound.is_finite())))
+        });
+        largest(widths)
     }
 
     fn plausible_length(&self) -> f64 {
@@ -193,10 +207,12 @@ impl Trial<'_> {
         let slopes = self.sides.iter().flat_map(|side| {
             side.units.iter().enumerate().map(move |(j, unit)| match side.curvature_at(j) {
                 f64::INFINITY if !kinks => 0.0,
-                0.0 | f64::INFINITY => unit * side.stated_slopes[j],
-                bend => unit * ((side.adjoint[j] + side.residual[j]).abs() + bend * distance * unit),
+                0.0 | f64::INFINITY => unit * side.data_slopes[j],
+                curvature => {
+                    unit * ((side.adjoint[j] + side.residual[j]).abs() + curvature * distance * unit)
+                }
             })
         });
-        Stated::of(slopes).low
+        DataScale::of(slopes).low
     }
 }

@@ -7,7 +7,7 @@ use aladmm_linop::simd::larger;
 use aladmm_linop::vector::dot;
 
 use super::Assessment;
-use super::sizes::{CANCELLATION, Stated, beyond, largest, ratio, size_and_rounding, worst};
+use super::sizes::{CANCELLATION, DataScale, beyond, largest, ratio, size_and_rounding, worst};
 use super::trial::{Trial, parts};
 use crate::Point;
 use crate::terms::term_sizes;
@@ -47,11 +47,11 @@ impl Trial<'_> {
             side.probe(v, length, self.threads);
             for (j, unit) in side.units.iter().enumerate() {
                 let subgradient = side.adjoint[j] + side.residual[j];
-                let bend =
+                let curvature =
                     side.quadratic.as_ref().map_or(0.0, |quadratic| quadratic.diagonal[j] * v[j].abs());
                 residual = larger(residual, unit * side.residual[j].abs());
-                size = larger(size, unit * larger(bend / CANCELLATION, subgradient.abs()));
-                terms += (subgradient.abs() + bend) * v[j].abs();
+                size = larger(size, unit * larger(curvature / CANCELLATION, subgradient.abs()));
+                terms += (subgradient.abs() + curvature) * v[j].abs();
             }
             side.rounding.fill(0.0);
             slack += side.slack;
@@ -120,12 +120,12 @@ impl Trial<'_> {
     }
 
     fn worst_row(&mut self) -> f64 {
-        // A bound that allows zero states nothing, since it may be arbitrarily loose, until the point rests on it.
-        let kinks = Stated::of(self.sides.iter().flat_map(|side| {
+        // A bound that allows zero may be arbitrarily loose, so it sets a scale only once it is active.
+        let kinks = DataScale::of(self.sides.iter().flat_map(|side| {
             let kinks = (0..side.units.len()).filter(|&j| side.curvature_at(j) == f64::INFINITY);
             kinks.map(|j| side.nearest[j] / side.units[j])
         }));
-        let stated = Stated { median: self.lengths.median.max(kinks.median), ..self.lengths };
+        let stated = DataScale { median: self.lengths.median.max(kinks.median), ..self.lengths };
         // Only a curvature can call for a point far beyond every stated length. Anything else there has drifted.
         let reach = self.typical_length.min(self.sides[0].centre().max(self.sides[1].centre()));
         let noise = NOISE * CANCELLATION * stated.cap(self.typical_length / CANCELLATION)

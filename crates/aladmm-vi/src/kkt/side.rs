@@ -30,8 +30,8 @@ pub(super) struct Side<'a> {
     pub(super) quadratic: Option<Quadratic>,
     pub(super) units: Vec<f64>,
     /// The sizes that the function's parameters suggest for each entry, and for its slope.
-    pub(super) stated_lengths: Vec<f64>,
-    pub(super) stated_slopes: Vec<f64>,
+    pub(super) data_lengths: Vec<f64>,
+    pub(super) data_slopes: Vec<f64>,
     /// Squared units, equal where the prox needs equal steps.
     pub(super) metric: Vec<f64>,
     pub(super) is_set: bool,
@@ -64,8 +64,8 @@ impl<'a> Side<'a> {
         units: &[f64],
     ) -> Self {
         let zeros = || vec![0.0; units.len()];
-        let (mut stated_lengths, mut stated_slopes) = (zeros(), zeros());
-        function.magnitudes(&mut stated_lengths, &mut stated_slopes);
+        let (mut data_lengths, mut data_slopes) = (zeros(), zeros());
+        function.magnitudes(&mut data_lengths, &mut data_slopes);
         let quadratic = function.as_quadratic(units.len()).map(|form| {
             let (diagonal, above) = form.hessian_diagonal();
             let is_coupled = above > 0 || form.hessian.entry_count().is_none();
@@ -79,8 +79,8 @@ impl<'a> Side<'a> {
             operator: operator.clone(),
             quadratic,
             units: units.to_vec(),
-            stated_lengths,
-            stated_slopes,
+            data_lengths,
+            data_slopes,
             metric,
             is_set: function.is_indicator(),
             is_curved_cone: function.as_cones(units.len(), &mut cones)
@@ -139,7 +139,13 @@ impl<'a> Side<'a> {
     }
 
     /// Sets `out` to the Hessian times `v`, given the [`Side::coupling`]. Kinks count as flat.
-    pub(super) fn bend(&self, coupling: Option<&dyn Operator>, v: &[f64], out: &mut [f64], threads: Threads) {
+    pub(super) fn apply_hessian(
+        &self,
+        coupling: Option<&dyn Operator>,
+        v: &[f64],
+        out: &mut [f64],
+        threads: Threads,
+    ) {
         match coupling {
             Some(hessian) => hessian.apply(v, out, threads),
             None => (0..v.len()).for_each(|j| out[j] = self.finite_curvature_at(j) * v[j]),

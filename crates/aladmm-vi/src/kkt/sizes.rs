@@ -20,13 +20,13 @@ const RESIDUES_IN_A_SUM: f64 = 30.0;
 
 /// Sizes of the numbers of one kind, lengths or slopes, that a problem states. A few large ones can raise neither.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Stated {
+pub(super) struct DataScale {
     /// Their harmonic mean, which is at most their count times the smallest.
     pub(super) low: f64,
     pub(super) median: f64,
 }
 
-impl Stated {
+impl DataScale {
     /// The sizes of `numbers`, which are in equilibrated units. Zeros state nothing.
     pub(super) fn of(numbers: impl Iterator<Item = f64>) -> Self {
         let mut numbers: Vec<f64> = numbers.map(f64::abs).filter(|number| number.is_normal()).collect();
@@ -52,7 +52,7 @@ impl Stated {
 /// The size that an entry's error is compared with, and the error that is rounding, given its `value`, the size of its
 /// `terms`, and what the problem states of its kind, in its `unit`.
 #[inline(always)]
-pub(super) fn size_and_rounding(value: f64, terms: f64, stated: Stated, unit: f64) -> (f64, f64) {
+pub(super) fn size_and_rounding(value: f64, terms: f64, stated: DataScale, unit: f64) -> (f64, f64) {
     let called_for = if stated.median > 0.0 { larger(stated.median * unit, value) } else { f64::INFINITY };
     let size = larger(stated.low.max(1e-100) * unit, larger(terms.min(CANCELLATION * called_for), value));
     (size, ROUNDING * larger(terms.min(CANCELLATION.powi(3) * called_for), value))

@@ -4,7 +4,7 @@ use aladmm_linop::Threads;
 use aladmm_linop::simd::larger;
 
 use super::side::Side;
-use super::sizes::Stated;
+use super::sizes::DataScale;
 use crate::error::check_vector;
 use crate::{Error, Point, Problem, Scaling};
 
@@ -14,8 +14,8 @@ pub(super) struct Trial<'a> {
     /// f with A, and g with B.
     pub(super) sides: [Side<'a>; 2],
     pub(super) row_units: Vec<f64>,
-    pub(super) lengths: Stated,
-    pub(super) slopes: Stated,
+    pub(super) lengths: DataScale,
+    pub(super) slopes: DataScale,
 
     /// Ax + By − rhs, the size of the terms in each entry, and the part of it that is rounding.
     pub(super) residual: Vec<f64>,
@@ -28,9 +28,7 @@ pub(super) struct Trial<'a> {
     pub(super) resolution: f64,
     /// The steps that a search may spend on a system that converges only after one for each equation.
     pub(super) search_steps: usize,
-    /// The last direction that showed a point to be no solution.
-    pub(super) way_down: Option<Direction>,
-    /// The same for the multiplier.
+    /// The last direction of the multiplier that showed a point to be no solution.
     pub(super) way_up: Option<Vec<f64>>,
 }
 
@@ -55,16 +53,16 @@ impl<'a> Trial<'a> {
             Side::new(problem.g(), problem.b(), scaling.y()),
         ];
         let lengths =
-            sides.iter().flat_map(|side| side.stated_lengths.iter().zip(&side.units).map(|(v, u)| v / u));
+            sides.iter().flat_map(|side| side.data_lengths.iter().zip(&side.units).map(|(v, u)| v / u));
         let slopes =
-            sides.iter().flat_map(|side| side.stated_slopes.iter().zip(&side.units).map(|(v, u)| v * u));
+            sides.iter().flat_map(|side| side.data_slopes.iter().zip(&side.units).map(|(v, u)| v * u));
         let rhs = problem.rhs().iter().zip(scaling.rows()).map(|(rhs, unit)| rhs * unit);
         let zeros = || vec![0.0; problem.rhs().len()];
         Self {
             problem: problem.clone(),
             threads,
-            lengths: Stated::of(lengths.chain(rhs)),
-            slopes: Stated::of(slopes),
+            lengths: DataScale::of(lengths.chain(rhs)),
+            slopes: DataScale::of(slopes),
             sides,
             row_units: scaling.rows().to_vec(),
             residual: zeros(),
@@ -74,7 +72,6 @@ impl<'a> Trial<'a> {
             typical_multiplier: 0.0,
             resolution: 0.0,
             search_steps: 0,
-            way_down: None,
             way_up: None,
         }
     }

@@ -49,19 +49,23 @@ struct FarBound {
 }
 
 impl Units {
-    /// `point` is where an attempt has ended that failed.
-    pub(super) fn new(program: &mut Program, point: Option<&Values>, drops_far_bounds: bool) -> Option<Self> {
-        if let Some(point) = point {
+    /// `point` is where an attempt has ended that failed, with whether its variables are the sizes that they need.
+    pub(super) fn new(
+        program: &mut Program,
+        point: Option<(&Values, bool)>,
+        drops_far_bounds: bool,
+    ) -> Option<Self> {
+        if let Some((point, needs_sizes)) = point {
             let mut shifts = Self::shifts(program, point);
             let mut shifted = program.clone();
             shifts.rescale(&mut shifted)?;
-            let mut units = Self::fit(&shifted, Some(&point.variables), drops_far_bounds);
+            let mut units = Self::fit(&shifted, &point.variables, needs_sizes, drops_far_bounds);
             units.rows.iter_mut().zip(&shifts.rows).for_each(|(own, shift)| *own *= shift);
             units.mixes.append(&mut shifts.mixes);
             units.mixes.sort_by_key(|&(row, _)| row);
             return units.rescale(program).map(|()| units);
         }
-        let mut units = Self::fit(program, None, drops_far_bounds);
+        let mut units = Self::fit(program, &[], false, drops_far_bounds);
         units.rescale(program).map(|()| units)
     }
 
@@ -91,7 +95,7 @@ impl Units {
     }
 
     /// The unknowns are the logarithms of the units of the columns, the right-hand side, the objective, and then the rows.
-    fn fit(program: &Program, point: Option<&[f64]>, drops_far_bounds: bool) -> Self {
+    fn fit(program: &Program, point: &[f64], needs_sizes: bool, drops_far_bounds: bool) -> Self {
         let (a, Vectors { q, lower, upper, .. }) = (&program.a, &program.vectors);
         let (rhs, objective, mut count) = (a.cols(), a.cols() + 1, a.cols() + 2);
         let (mut fit, sizes) = (Fit::default(), column_sizes(a));
@@ -146,9 +150,9 @@ impl Units {
         let curvatures = program.p.entries().filter(|(row, column, _)| row == column);
         curvatures.for_each(|(j, _, value)| fit.add(j, 0.5 * bits(value), 4.0, false));
         fit.end_row(RowUnit { unknowns: [objective as u32; 2], shares: [0.5, 0.0] });
-        for (j, value) in point.into_iter().flatten().enumerate().filter(|(_, value)| value.is_normal()) {
+        for (j, value) in point.iter().enumerate().filter(|(_, value)| value.is_normal()) {
             // A variable that ends at zero is far below its unit.
-            fit.add(j, -bits(*value), POINT_WEIGHT, true);
+            fit.add(j, -bits(*value), POINT_WEIGHT, !needs_sizes);
         }
         fit.end_row(RowUnit { unknowns: [rhs as u32; 2], shares: [-1.0, 0.0] });
 
