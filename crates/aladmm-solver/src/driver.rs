@@ -13,7 +13,7 @@ use crate::{Limits, Progress, Solution, Status};
 /// A step that cannot be stopped is not begun if it would end this many seconds after the time limit.
 const GRACE_SECONDS: f64 = 0.5;
 
-/// A point with a larger normwise error than this is plainly no solution.
+/// A point with larger errors than this is plainly no solution.
 const NEARLY_SOLVED: f64 = 1e-3;
 
 /// A solve goes on until something breaks it off with its ending.
@@ -97,7 +97,7 @@ impl<'d, 'a> Driver<'d, 'a> {
             return Continue(());
         };
         let last = last.unwrap_or_else(|| best.clone());
-        let is_near = self.history.least_error() <= NEARLY_SOLVED;
+        let is_near = self.history.best_is_within(NEARLY_SOLVED);
         if is_near && program.is_in_scale(&last) {
             // A program that is nearly feasible, and has no huge solution, has no sharp certificate either.
             self.termination.can_sharpen &= program.was_refitted();

@@ -4,7 +4,7 @@
 //! for other [`Choices`], and then starts over with them.
 
 use aladmm_linop::vector::largest;
-use aladmm_vi::{Certificate, Kkt, Point, Problem};
+use aladmm_vi::{Assessment, Certificate, Kkt, Point, Problem};
 
 use super::chordal::Chordal;
 use super::cleaning::Cleaning;
@@ -22,6 +22,8 @@ const LEAST_MEMORY: f64 = 2.5e8;
 const MOST_REFITS: usize = 3;
 /// The units fit a point whose variables are at most this large, and whose exponentials are within this factor of 1.
 const IN_SCALE: f64 = 1e3;
+/// A residual below this share of the tolerance is small in any units.
+const BEYOND_DOUBT: f64 = 1e-3;
 /// An objective below this in the units found may have passed as zero.
 const NEARLY_ZERO: f64 = 1e-9;
 /// New vectors whose typical size has moved by this many powers of two get a new set-up.
@@ -246,14 +248,13 @@ impl Transformed {
         self.choices.refits > 0
     }
 
-    /// Units that follow a point which has run away make its rounding look like a solution. So a result in them must pass
-    /// the check of the problem as stated too. With cones that may refuse a right one, so it must only be no zero.
+    /// Units that follow a point which has run away make its rounding look like a solution. So a result in them must
+    /// be no zero of huge terms, and must meet the constraints as stated too. With cones that test may refuse a right one.
     fn is_borne_out(&self, problem: &Problem<'_>, point: &Point, terms: f64, objective: f64) -> bool {
         let Settings { tol, threads, .. } = self.settings;
-        match self.given.cones.is_empty() {
-            true => Kkt::new(problem, threads).assess(point).is_ok_and(|assessment| assessment.error <= tol),
-            false => tol * objective.abs() >= f64::EPSILON * terms,
-        }
+        let passes = |own: Assessment| own.error <= tol || own.primal_residual <= BEYOND_DOUBT * tol;
+        tol * objective.abs() >= f64::EPSILON * terms
+            && (!self.given.cones.is_empty() || Kkt::new(problem, threads).assess(point).is_ok_and(passes))
     }
 
     fn refit(&mut self, point: Values, needs_sizes: bool) -> bool {

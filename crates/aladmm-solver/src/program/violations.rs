@@ -11,7 +11,7 @@ use super::{Program, Values};
 /// A row is violated if it is off by this many tolerances of its own terms, and meeting it may cost as many of the objective.
 const TOLERANCES: f64 = 100.0;
 
-/// If rows are violated, the size at which each of their variables would meet them, and zero for all others.
+/// If rows are violated, the values with each of their variables at a size at which it would meet them.
 pub(super) fn mended_sizes(program: &Program, found: &Values, objective: f64, tol: f64) -> Option<Values> {
     let (a, vectors, share) = (&program.a, &program.vectors, TOLERANCES * tol);
     let values = program.row_values(&found.variables);
@@ -29,10 +29,10 @@ pub(super) fn mended_sizes(program: &Program, found: &Values, objective: f64, to
         }
         let least_price = a.line(row).map(|(j, value)| prices[j] / value.abs()).fold(f64::INFINITY, f64::min);
         if violation * least_price > share * objective.abs() {
-            let sizes: &mut Values =
-                mended.get_or_insert_with(|| Values { variables: vec![0.0; a.cols()], ..found.clone() });
-            a.line(row)
-                .for_each(|(j, value)| sizes.variables[j] = sizes.variables[j].max((bound / value).abs()));
+            let sizes: &mut Values = mended.get_or_insert_with(|| found.clone());
+            a.line(row).for_each(|(j, value)| {
+                sizes.variables[j] = sizes.variables[j].abs().max((bound / value).abs())
+            });
         }
     }
     mended

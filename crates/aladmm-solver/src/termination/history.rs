@@ -73,6 +73,13 @@ impl History {
         self.best.as_ref().map_or(f64::INFINITY, |(rank, ..)| *rank)
     }
 
+    /// Whether the best point's normwise error is at most `error`, or else its residuals are, as where the optimum is zero.
+    pub(crate) fn best_is_within(&self, error: f64) -> bool {
+        self.best
+            .as_ref()
+            .is_some_and(|(rank, own, _)| rank.min(own.primal_residual.max(own.dual_residual)) <= error)
+    }
+
     pub(crate) fn best_point(&self) -> Option<&Point> {
         self.best.as_ref().map(|(_, _, point)| point)
     }
