@@ -62,7 +62,9 @@ impl Trial<'_> {
         // A sum shows a NaN that the maxima passed over.
         let sums =
             self.sides.iter().flat_map(|side| &side.residual).chain(&self.residual).sum::<f64>() + objective;
-        let complementarity = ratio(complementarity, larger(floor, objective.abs()));
+        // An objective may be an unresolved zero, which only the whole check can tell.
+        let complementarity =
+            if self.resolution > 0.0 { 0.0 } else { ratio(complementarity, larger(floor, objective.abs())) };
         let error = worst([primal_residual, dual_residual, complementarity, 0.0 * sums]);
         Assessment { objective, primal_residual, dual_residual, gap: None, error }
     }

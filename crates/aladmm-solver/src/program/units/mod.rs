@@ -163,7 +163,11 @@ impl Units {
         (0..rhs).for_each(|j| units.columns[j] = even(found[j] - found[rhs]).exp2());
         units.objective = even(found[objective] + 2.0 * found[rhs]).exp2();
         for row in program.bounded_rows() {
-            (units.rows[row], free) = (even(free[0] + found[rhs]).exp2(), &free[1..]);
+            // Where a row's entries stay far apart, the fit leaves its unit anywhere between them.
+            let largest =
+                a.line(row).fold(0.0, |most, (j, value)| (value * units.columns[j]).abs().max(most));
+            let log = if largest > 0.0 { -bits(largest) } else { free[0] + found[rhs] };
+            (units.rows[row], free) = (even(log).exp2(), &free[1..]);
             units.reaches.extend(drops_far_bounds.then_some((row, 0.0)));
         }
         for (block, &is_rotated) in program.cones.iter().zip(&rotated) {
