@@ -66,9 +66,10 @@ impl<'a> Session<'a> {
         let mut driver = Driver::new(&mut self.termination, limits, program, earlier_steps);
         self.admm.begin_solve();
         let ending = plan::run(&mut self.admm, &mut driver);
-        let was_checked = driver.history.latest.is_some();
+        // A solve that had no time for one step has none for a check either.
+        let has_point = driver.steps > 0;
         let mut solution = driver.conclude(ending);
-        if was_checked && !matches!(solution.status, Status::Solved | Status::Diverged) {
+        if has_point && !matches!(solution.status, Status::Solved | Status::Diverged) {
             self.termination.examine(&mut solution, limits.halted().is_none());
         }
         self.admm.end_solve(solution.status, &mut self.termination);

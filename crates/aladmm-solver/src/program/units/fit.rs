@@ -6,8 +6,9 @@ use aladmm_linop::vector::{axpy, dot};
 /// The fits, each with weights from the last, and the most steps of conjugate gradients in one.
 const FITS: usize = 3;
 const MOST_STEPS: usize = 40;
-/// A fit ends once no unknown would move by this many bits, were it moved alone.
-const SETTLED_BITS: f64 = 0.02;
+/// A fit ends once no unknown would move by this many bits, were it moved alone. A tower of cones for x¹⁰ multiplies
+/// that by a thousand.
+const SETTLED_BITS: f64 = 5e-4;
 /// Beyond this many bits a number pulls no harder (Huber's loss), and a bound that may be loose pulls less and less.
 const OUTLYING_BITS: f32 = 3.0;
 
