@@ -10,6 +10,7 @@
 //! and Schultz, 1983). So it does no harm that the inner system becomes singular where there is no solution.
 
 use aladmm_linop::vector::{axpy, dot, norm};
+use aladmm_linop::with_scratch;
 
 use super::cones::ScaledCone;
 use super::program::Program;
@@ -39,9 +40,18 @@ pub(super) struct Newton {
     by_tau: Vec<f64>,
     pivot: f64,
     residual: Vec<f64>,
+    /// Kept only for their memory.
+    krylov: Vec<KrylovStep>,
     regularization: f64,
     /// Whether the last equation is Δτ = 0 instead.
     pub(super) holds_tau: bool,
+}
+
+/// A direction, its product with the system, and the squared length of that.
+struct KrylovStep {
+    direction: Vec<f64>,
+    image: Vec<f64>,
+    square: f64,
 }
 
 /// How a solve went.
@@ -62,6 +72,7 @@ impl Newton {
             residual: row.clone(),
             row,
             by_tau,
+            krylov: Vec::new(),
             pivot: 0.0,
             regularization: FIRST_REGULARIZATION,
             holds_tau: false,
@@ -135,33 +146,47 @@ impl Newton {
         let mut residual = std::mem::take(&mut self.residual);
         self.precondition(parts, rhs, out, &mut residual);
         residual.iter_mut().zip(rhs).for_each(|(entry, rhs)| *entry = rhs - *entry);
-        let (mut error, mut earlier) = (norm(&residual), Vec::<(Vec<f64>, Vec<f64>)>::new());
-        let mut instability = 1.0;
+        let (mut error, mut krylov, mut instability) =
+            (norm(&residual), std::mem::take(&mut self.krylov), 1.0);
         if error > accuracy {
-            let mut part = vec![0.0; rhs.len()];
-            self.system.add_regularization(1.0, out, &mut part);
-            let regularized = norm(&part);
-            axpy(-1.0, &residual, &mut part);
-            instability = norm(&part) / regularized;
+            instability = with_scratch(rhs.len(), |part| {
+                part.fill(0.0);
+                self.system.add_regularization(1.0, out, part);
+                let regularized = norm(part);
+                axpy(-1.0, &residual, part);
+                norm(part) / regularized
+            });
         }
-        while error > accuracy && earlier.len() < MOST_KRYLOV_STEPS {
-            let (mut direction, mut image) = (vec![0.0; out.len()], vec![0.0; rhs.len()]);
-            self.precondition(parts, &residual, &mut direction, &mut image);
-            for (old_direction, old_image) in &earlier {
-                let share = dot(&image, old_image) / dot(old_image, old_image);
-                axpy(-share, old_image, &mut image);
-                axpy(-share, old_direction, &mut direction);
-            }
-            let (along, square) = (dot(&residual, &image), dot(&image, &image));
-            // Without a clear gain the equations have no solution, or rounding hides it.
-            if !(along * along / square > LEAST_KRYLOV_GAIN * error * error) {
+        for count in 0..MOST_KRYLOV_STEPS {
+            if !(error > accuracy) {
                 break;
             }
-            axpy(along / square, &direction, out);
-            axpy(-along / square, &image, &mut residual);
+            if krylov.len() == count {
+                krylov.push(KrylovStep {
+                    direction: vec![0.0; out.len()],
+                    image: vec![0.0; rhs.len()],
+                    square: 0.0,
+                });
+            }
+            let (earlier, later) = krylov.split_at_mut(count);
+            let KrylovStep { direction, image, square } = &mut later[0];
+            self.precondition(parts, &residual, direction, image);
+            for old in earlier {
+                let share = dot(image, &old.image) / old.square;
+                axpy(-share, &old.image, image);
+                axpy(-share, &old.direction, direction);
+            }
+            *square = dot(image, image);
+            let length = dot(&residual, image) / *square;
+            // Without a clear gain the equations have no solution, or rounding hides it.
+            if !(length * length * *square > LEAST_KRYLOV_GAIN * error * error) {
+                break;
+            }
+            axpy(length, direction, out);
+            axpy(-length, image, &mut residual);
             error = norm(&residual);
-            earlier.push((direction, image));
         }
+        self.krylov = krylov;
         self.residual = residual;
         let (program, cones) = parts;
         self.system.complete(program, cones, out);

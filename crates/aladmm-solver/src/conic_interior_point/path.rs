@@ -28,9 +28,11 @@ const SHORTEST_STEP: f64 = 1e-4;
 const ACCURACY: f64 = 1e-2;
 /// In equilibrated units, the gap is relative to an objective of at least this. It only schedules the checks.
 const LEAST_OBJECTIVE: f64 = 1e-3;
-/// Within this error a ray is worth verifying, unless κ has fallen below this share of τ, as it does toward an optimum.
-const NEAR_CERTIFICATE: f64 = 1e-3;
-const LEAST_KAPPA: f64 = 1e-2;
+/// A ray is worth verifying once κ is this many times τ.
+const RAY_FROM: f64 = 10.0;
+/// A certificate is judged entry by entry, so it is projected this often, each time to this share of what is left.
+const PROJECTIONS: usize = 2;
+const PROJECTION_ACCURACY: f64 = 1e-6;
 
 /// A point of the embedding, or a change of one.
 #[derive(Clone)]
@@ -219,8 +221,7 @@ impl Path {
         let products = self.point.tau() * self.point.kappa + weight * self.change.tau() * self.change.kappa;
         let outcome = self.solve(share, products - sigma * mu);
         self.newton.lower_regularization(outcome);
-        let is_near =
-            self.errors.certificate <= NEAR_CERTIFICATE && self.point.kappa > LEAST_KAPPA * self.point.tau();
+        let is_near = self.errors.certificate.is_finite() && self.point.kappa > RAY_FROM * self.point.tau();
         self.ray = is_near.then(|| self.sharpened_ray());
 
         let (near, far) = (TO_A_NEAR_BOUNDARY, TO_A_FAR_BOUNDARY);
@@ -287,19 +288,21 @@ impl Path {
     /// is exact, while the projection is exact at once and usually stays in the cone.
     fn sharpened_ray(&mut self) -> Point {
         let Self { program, cones, point, rhs, newton, threads, .. } = self;
-        let (mut ray, n, size) = (point.clone(), point.z_start, point.s_start);
-        rhs.fill(0.0);
-        if self.leans_infeasible {
-            program.a.apply_adjoint(point.z(), &mut rhs[..n], *threads);
-        } else {
-            program.a.apply(point.x(), &mut rhs[n..size], *threads);
-            axpy(1.0, point.s(), &mut rhs[n..size]);
-        }
+        let (mut ray, mut change, n, size) = (point.clone(), point.clone(), point.z_start, point.s_start);
         newton.holds_tau = true;
-        newton.solve((program, cones), rhs, f64::EPSILON * norm(&point.all), &mut ray.all);
-        // The solution holds Hz where the point holds s.
-        (0..size).for_each(|k| ray.all[k] = point.all[k] - ray.all[k]);
-        axpy(1.0, &point.all[size..], &mut ray.all[size..]);
+        for _ in 0..PROJECTIONS {
+            rhs.fill(0.0);
+            if self.leans_infeasible {
+                program.a.apply_adjoint(ray.z(), &mut rhs[..n], *threads);
+            } else {
+                program.a.apply(ray.x(), &mut rhs[n..size], *threads);
+                axpy(1.0, ray.s(), &mut rhs[n..size]);
+            }
+            newton.solve((program, cones), rhs, PROJECTION_ACCURACY * norm(rhs), &mut change.all);
+            // The solution holds Hz where the point holds s.
+            axpy(-1.0, &change.all[..size], &mut ray.all[..size]);
+            axpy(1.0, &change.all[size..], &mut ray.all[size..]);
+        }
         program.point(ray.x(), ray.s(), ray.z(), 1.0)
     }
 

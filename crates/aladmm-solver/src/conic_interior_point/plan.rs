@@ -62,6 +62,10 @@ impl Plan {
         Some(Self { program, cones, layout, ordered: None, threads })
     }
 
+    pub(crate) fn is_linear(&self) -> bool {
+        self.program.p.values().is_empty()
+    }
+
     /// The cost of a round and the bytes that the method needs: at least these until [`Plan::order`] has run.
     pub(crate) fn demands(&self) -> (f64, f64) {
         let entries = (self.program.a.values().len() + self.program.p.values().len()) as f64;

@@ -222,12 +222,18 @@ impl System {
         let eliminated =
             || layout.eliminations.iter().filter_map(|own| Some((own, cones[own.cone].as_semidefinite()?)));
         let kept = || layout.places.iter().enumerate().filter(|(_, place)| **place != GONE);
-        solution.copy_from_slice(rhs);
-        eliminated().for_each(|(own, cone)| own.reduce(cone, rhs, solution));
-        kept().for_each(|(unknown, &place)| reduced[place] = solution[unknown]);
         reduced[layout.kept..].fill(0.0);
-        factor.solve(reduced);
-        kept().for_each(|(unknown, &place)| solution[unknown] = reduced[place]);
+        if layout.eliminations.is_empty() {
+            reduced[..layout.kept].copy_from_slice(rhs);
+            factor.solve(reduced);
+            solution.copy_from_slice(&reduced[..layout.kept]);
+        } else {
+            solution.copy_from_slice(rhs);
+            eliminated().for_each(|(own, cone)| own.reduce(cone, rhs, solution));
+            kept().for_each(|(unknown, &place)| reduced[place] = solution[unknown]);
+            factor.solve(reduced);
+            kept().for_each(|(unknown, &place)| solution[unknown] = reduced[place]);
+        }
         for (own, cone) in eliminated() {
             own.restore(cone, rhs, solution, &mut image[program.cones[own.cone].1.clone()]);
         }

@@ -12,8 +12,9 @@ pub(crate) use self::auxiliary::{feasibility_problem, least_violation, steepest_
 use crate::Step;
 use crate::reformulation::invertible_diagonal;
 
-/// Entries below these shares of the largest are taken for what is left of a transient, and tried as zeros.
-const CUTOFFS: [f64; 2] = [1e-10, 1e-5];
+/// Entries below these shares of the largest are taken for what is left of a transient, and tried as zeros. The ray
+/// of an interior-point method is exact as it stands.
+const CUTOFFS: [f64; 3] = [1e-10, 1e-5, 0.0];
 /// The share of the data's size by which the rows of a proof may be eased.
 const TRACE: f64 = 1e-12;
 /// An objective that grows by this factor between two checks, at an error above this, may be running away.
