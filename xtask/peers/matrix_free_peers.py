@@ -1,4 +1,4 @@
-"""Compressed sensing and tomography, with one SciPy operator for every solver.
+"""Compressed sensing, with one SciPy operator for every solver.
 
 Each is timed to the same error of the objective, for as many steps as an untimed run has shown that to need.
 The peers get the norm of the operator for nothing, and the best of several methods and step sizes.
@@ -6,16 +6,14 @@ aladmm gets only the tolerance.
 """
 
 import logging
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.fft
-import scipy.sparse as sp
 from frame import Array, best_time, serve
-from scipy.sparse.linalg import LinearOperator, svds
+from scipy.sparse.linalg import LinearOperator
 
 import aladmm
 from aladmm import prox
@@ -30,7 +28,7 @@ class Race:
     def __init__(
         self, f: prox.Function, g: prox.Function, b: Any, objective: Callable[[Array], float], tol: float
     ) -> None:
-        self.solve, self.tol = partial(aladmm.solve, f, g, -1.0, b), tol
+        self.solve, self.tol = partial(aladmm.minimize, [(f, b)], g), tol
         self.best = self.solve(tol=tol / 100, max_iter=2000).y
         self.arrived: Callable[[Array], bool] = lambda y: objective(np.asarray(y)) <= goal
         goal = objective(self.best) * (1 + tol)
@@ -190,85 +188,5 @@ def sensing(with_peers: bool) -> dict[str, Any]:
     }
 
 
-def projections(side: int, angles: int) -> Any:
-    """Parallel beams through a square image. Each pixel is shared between the two nearest detectors."""
-    across, down = (axis.ravel() for axis in np.meshgrid(*[np.arange(side) - (side - 1) / 2] * 2))
-    detectors, pixels, views = math.ceil(1.5 * side), np.tile(np.arange(side * side), 2), []
-    for angle in np.linspace(0, np.pi, angles, endpoint=False):
-        share, left = np.modf(across * np.cos(angle) + down * np.sin(angle) + detectors / 2)
-        places = (np.r_[left, left + 1].astype(int), pixels)
-        views.append(sp.csr_matrix((np.r_[1 - share, share], places), shape=(detectors, side * side)))
-    return sp.vstack(views, format="csr")
-
-
-def tomography(with_peers: bool) -> dict[str, Any]:
-    """min ½‖Ry − b‖² + w TV(y) over images y ≥ 0 of 96 × 96 pixels, from 24 views."""
-    random, side, weight = np.random.default_rng(1), 96, 5.0
-    size, radon = side * side, projections(side, 24)
-    across, down = np.meshgrid(*[np.linspace(-1, 1, side)] * 2)
-    image = 1.0 * (across**2 / 0.6 + down**2 / 0.8 < 1)
-    for x, y, width, height, level in random.uniform(
-        [-0.4, -0.5, 0.05, 0.05, -0.3], [0.4, 0.5, 0.3, 0.3, 0.6], (9, 5)
-    ):
-        image += level * (((across - x) / width) ** 2 + ((down - y) / height) ** 2 < 1)
-    b = radon @ image.ravel() + 0.5 * random.normal(size=radon.shape[0])
-    difference = sp.diags([np.r_[-np.ones(side - 1), 0], np.ones(side - 1)], [0, 1])
-    gradient = sp.vstack([sp.kron(difference, sp.eye(side)), sp.kron(sp.eye(side), difference)], format="csr")
-
-    def stacked(scale: float) -> Any:
-        matrix = sp.vstack([radon, scale * gradient], format="csr")
-        return LinearOperator(matrix.shape, matrix.dot, matrix.T.tocsr().dot, dtype=float)
-
-    def objective(y: Array) -> float:
-        y = np.maximum(y, 0)
-        return float(
-            np.sum((radon @ y - b) ** 2) / 2 + weight * np.hypot(*(gradient @ y).reshape(2, -1)).sum()
-        )
-
-    terms = [prox.SquaredL2(center=b), prox.GroupL2(np.tile(np.arange(size), 2), weight)]
-    race = Race(prox.Blocks(terms), prox.Bounds(0.0, np.inf), stacked(1.0), objective, 1e-4)
-    if not with_peers:
-        return race.ours() | {"peers": [None] * 3}
-    import pylops
-    import pyproximal
-    from pyproximal.optimization.primaldual import PrimalDual
-    from scico import functional, linop, loss, optimize
-    from scico import numpy as snp
-
-    # The weight of the gradient against R, and the primal step against the dual one.
-    tunings = [(40, 0.1), (40, 0.05), (40, 0.2), (20, 0.1), (80, 0.1), (80, 0.2)]
-    operators = {scale: stacked(scale) for scale, _ in tunings}
-    norms = {
-        scale: 1.01 * svds(k, 1, tol=1e-3, return_singular_vectors=False)[0] for scale, k in operators.items()
-    }
-
-    def primal_dual(scale: int, ratio: float, steps: int, watch: Any) -> Any:
-        both = pyproximal.VStack(
-            [pyproximal.L2(b=b), pyproximal.L21(2, weight / scale)], nn=[len(b), 2 * size]
-        )
-        operator, sizes = (
-            pylops.aslinearoperator(operators[scale]),
-            (ratio / norms[scale], 1 / ratio / norms[scale]),
-        )
-        return PrimalDual(
-            pyproximal.Box(0.0), both, operator, np.zeros(size), *sizes, niter=steps, callback=watch
-        )
-
-    def hybrid_gradient(scale: int, ratio: float) -> Run:
-        beams = for_scico(LinearOperator(radon.shape, radon.dot, radon.T.tocsr().dot, dtype=float))
-        image_of = linop.Reshape((size,), (side, side), input_dtype=np.float64)
-        differences = linop.FiniteDifference((side, side), np.float64, append=0) @ image_of
-        operator = linop.VerticalStack([beams, scale * differences], jit=True)
-        both = functional.SeparableFunctional(
-            [loss.SquaredL2Loss(snp.array(b)), weight / scale * functional.L21Norm()]
-        )
-        sizes = ratio / norms[scale], 1 / ratio / norms[scale]
-        return scico_run(optimize.PDHG(functional.NonNegativeIndicator(), both, operator, *sizes))
-
-    first = race.fastest([[partial(primal_dual, *tuning) for tuning in tunings]])
-    second = race.fastest([(hybrid_gradient(*tuning) for tuning in tunings)])
-    return race.ours() | {"peers": [first, second, None]}
-
-
 if __name__ == "__main__":
-    serve(sensing, tomography)
+    serve(sensing)

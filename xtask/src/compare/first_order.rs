@@ -1,4 +1,4 @@
-//! `auto` with products only, against other first-order solvers: on two matrix-free problems, and on a large program.
+//! `auto` with products only, against other first-order solvers: on inverse problems, and on a large program.
 
 use aladmm_generators::LinearProgram;
 use aladmm_linop::vector::{dot, norm};
@@ -8,19 +8,26 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
 use super::Options;
-use super::measure::{Ratios, peak_memory};
+use super::measure::{Ratios, geometric_mean, peak_memory};
 use super::peer::{Arguments, Peer};
 use crate::shell::Venv;
-use crate::table::{Table, duration, megabytes};
+use crate::table::{Table, duration, megabytes, three_digits};
 
+/// The problems of `inverse_problems.py` whose products are counted, and those that are timed, with their images' sides.
+const COUNTED: [&str; 6] =
+    ["tomography", "emission", "impulse_noise", "inpainting", "enlarging", "generalised_variation"];
+const COUNTED_SIDE: usize = 64;
+const TIMED: [&str; 3] = ["mri", "photon_counts", "inpainting"];
+const TIMED_SIDE: usize = 256;
 const PROGRAM_TOL: f64 = 1e-4;
 /// The steps between two tests of PDLP's stop. PDLP itself takes 64.
 const PDLP_INTERVAL: usize = 16;
 
 pub(super) fn run(options: &Options) -> Result<()> {
-    let races: Vec<_> = ["sensing", "tomography"].into_iter().filter(|name| options.wants(name)).collect();
-    if !races.is_empty() {
-        matrix_free(&races, !options.ours_only)?;
+    products(options)?;
+    seconds(options)?;
+    if options.wants("sensing") {
+        sensing(!options.ours_only)?;
     }
     if options.wants("program") {
         program(options)?;
@@ -36,16 +43,65 @@ struct Race {
     peers: [Option<f64>; 3],
 }
 
-fn matrix_free(names: &[&str], with_peers: bool) -> Result<()> {
-    let mut peer = Peer::with_package("matrix_free_peers.py")?;
-    let mut ratios = Ratios::new("Matrix-free problems, from Python", &["PyProximal", "SCICO", "spgl1"]);
-    for name in names {
-        let race: Race =
-            peer.call(name, &Arguments::default().value("with_peers", with_peers))?.context("no answer")?;
-        ratios.row(name, race.ours, &race.peers);
-        if let Some(seconds) = race.with_stop {
-            ratios.row(&format!("{name}, with aladmm's own stop"), seconds, &race.peers);
-        }
+fn sensing(with_peers: bool) -> Result<()> {
+    let arguments = Arguments::default().value("with_peers", with_peers);
+    let race: Race =
+        Peer::with_package("matrix_free_peers.py")?.call("sensing", &arguments)?.context("no answer")?;
+    let mut ratios = Ratios::new("Compressed sensing, from Python", &["PyProximal", "SCICO", "spgl1"]);
+    ratios.row("until it arrives", race.ours, &race.peers);
+    race.with_stop.into_iter().for_each(|seconds| ratios.row("to aladmm's own stop", seconds, &race.peers));
+    Ok(())
+}
+
+/// What one solve of an inverse problem cost, in products each way or in seconds.
+#[derive(Deserialize)]
+struct Cost {
+    name: String,
+    ours: f64,
+    theirs: Option<f64>,
+    /// The error of aladmm's objective.
+    error: f64,
+}
+
+fn costs(options: &Options, measure: &str, names: &[&str], side: usize) -> Result<Vec<Cost>> {
+    let names: Vec<_> = names.iter().filter(|name| options.wants(&format!("{measure}: {name}"))).collect();
+    if names.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut peer = Peer::with_package("inverse_peers.py")?;
+    let arguments = |name| {
+        Arguments::default().value("name", name).value("side", side).value("with_peers", !options.ours_only)
+    };
+    names.into_iter().map(|name| peer.call(measure, &arguments(name))?.context("no answer")).collect()
+}
+
+fn products(options: &Options) -> Result<()> {
+    let costs = costs(options, "products", &COUNTED, COUNTED_SIDE)?;
+    if costs.is_empty() {
+        return Ok(());
+    }
+    let header = ["problem", "aladmm, to its own stop", "its error", "tuned Chambolle–Pock", "ratio"];
+    let table = Table::new("Products each way to 1e-4", &header);
+    for Cost { name, ours, theirs, error, .. } in &costs {
+        let [theirs, ratio] =
+            [*theirs, theirs.map(|theirs| ours / theirs)].map(|n| n.map_or("-".into(), three_digits));
+        table.row(&[name.clone(), three_digits(*ours), format!("{error:.0e}"), theirs, ratio]);
+    }
+    if let Some(ratios) = costs.iter().map(|cost| Some(cost.ours / cost.theirs?)).collect::<Option<Vec<_>>>()
+    {
+        println!("\nGeometric mean of the ratios: {}.", three_digits(geometric_mean(&ratios)));
+    }
+    Ok(())
+}
+
+fn seconds(options: &Options) -> Result<()> {
+    let costs = costs(options, "seconds", &TIMED, TIMED_SIDE)?;
+    if costs.is_empty() {
+        return Ok(());
+    }
+    let mut ratios = Ratios::new("Inverse problems to 1e-4, from Python on one thread", &["PyProximal"]);
+    for Cost { name, ours, theirs, .. } in costs {
+        ratios.row(&name, ours, &[theirs]);
     }
     Ok(())
 }
