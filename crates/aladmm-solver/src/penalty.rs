@@ -4,7 +4,8 @@ use aladmm_linop::Entries;
 use aladmm_linop::vector::largest;
 
 /// Beyond these, the products of a step would overflow.
-const RANGE: (f64, f64) = (1e-150, 1e150);
+const LEAST: f64 = 1e-150;
+const MOST: f64 = 1e150;
 
 /// A magnitude this many times the median is an outlier. Real programs span less than that in their bulk.
 const OUTLIER: f64 = 1e4;
@@ -61,16 +62,16 @@ impl Penalty {
 
     /// Multiplies every entry, and the common factor, by `factor`.
     pub(crate) fn scale(&mut self, factor: f64) {
-        let factor = (self.overall * factor).clamp(RANGE.0, RANGE.1) / self.overall;
+        let factor = (self.overall * factor).clamp(LEAST, MOST) / self.overall;
         self.overall *= factor;
         self.each.iter_mut().for_each(|beta| *beta *= factor);
         self.refresh();
     }
 
     fn refresh(&mut self) {
-        self.overall = self.overall.clamp(RANGE.0, RANGE.1);
+        self.overall = self.overall.clamp(LEAST, MOST);
         for (beta, inverse) in self.each.iter_mut().zip(&mut self.inverse) {
-            *beta = beta.clamp(RANGE.0, RANGE.1);
+            *beta = beta.clamp(LEAST, MOST);
             *inverse = 1.0 / *beta;
         }
     }

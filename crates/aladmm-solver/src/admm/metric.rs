@@ -14,7 +14,8 @@ use crate::Iterate;
 /// An entry at rest counts as having moved a share of the typical distance, so that it can start again. A short epoch
 /// says little about which entries rest, so the share is these steps over its length, within this range.
 const REST_STEPS: f64 = 2.0;
-const REST: (f64, f64) = (0.01, 0.3);
+const LEAST_REST: f64 = 0.01;
+const MOST_REST: f64 = 0.3;
 /// The least share where the norms are only estimated, since their noise grows with the spread of the lengths.
 const PROBED_REST: f64 = 0.1;
 /// An entry counts as having moved this share of its size. A huge multiplier then gets a high penalty, without which its
@@ -36,7 +37,7 @@ pub(super) struct Metric {
 struct Lengths {
     /// The equilibration.
     units: Vec<f64>,
-    /// u or w. In those units they stay between the least `REST` squared and the number of entries.
+    /// u or w. In those units they stay between `LEAST_REST` squared and the number of entries.
     lengths: Vec<f64>,
 }
 
@@ -60,11 +61,11 @@ impl Metric {
     pub(super) fn follow(&mut self, engine: &mut Engine<'_>, anchor: &Iterate, steps: usize) {
         let probes = (PROBES * ((anchor.y.len() + anchor.by.len()) as f64).ln()).ceil() as usize;
         let least_rest = match engine.problem.b().entry_count() {
-            Some(_) => REST.0,
+            Some(_) => LEAST_REST,
             None if steps >= STEPS_PER_PROBE * probes => PROBED_REST,
             None => return,
         };
-        let rest = (REST_STEPS / steps as f64).clamp(least_rest, REST.1);
+        let rest = (REST_STEPS / steps as f64).clamp(least_rest, MOST_REST);
         self.y.follow(&engine.after.y, &anchor.y, rest, engine.threads);
         self.multiplier.follow(&engine.after.multiplier, &anchor.multiplier, rest, engine.threads);
         let (b, u, w) = (&**engine.problem.b(), &self.y.lengths, &self.multiplier.lengths);

@@ -13,7 +13,8 @@ use crate::Iterate;
 /// β is plainly wrong if y and λ have travelled distances that differ by this factor.
 const LOPSIDED: f64 = 2.0;
 /// That takes these steps to show, and this share of the solve.
-const SHORTEST_LOPSIDED: (usize, f64) = (4, 0.1);
+const FIRST_LOOK: usize = 4;
+const FIRST_LOOK_SHARE: f64 = 0.1;
 /// Short epochs can mistake a slow swing for a drift, and would chase it for ever. So the haste ends once β has moved
 /// by this factor since an epoch last gained.
 const MOST_UNPAID: f64 = 1e3;
@@ -24,7 +25,8 @@ const LEAST_TRAVEL: f64 = 1e-12;
 /// Travel below this share of the size is only rounding.
 const AT_REST: f64 = 1e-13;
 /// The dual residual lags if it is this many times the primal one, and this many times the objective's last change.
-const LAG: (f64, f64) = (30.0, 100.0);
+const LAG_BEHIND_PRIMAL: f64 = 30.0;
+const LAG_BEHIND_OBJECTIVE: f64 = 100.0;
 /// One check can find the objective unchanged by chance. After these, β is multiplied by at most this factor.
 const LAG_CHECKS: usize = 2;
 const LAG_FACTOR: f64 = 0.3;
@@ -50,7 +52,7 @@ pub(super) struct PrimalWeight {
 impl PrimalWeight {
     /// Begins an epoch after this many steps of the solve.
     pub(super) fn open_epoch(&mut self, steps: usize) {
-        self.next_look = SHORTEST_LOPSIDED.0.max((SHORTEST_LOPSIDED.1 * steps as f64) as usize);
+        self.next_look = FIRST_LOOK.max((FIRST_LOOK_SHARE * steps as f64) as usize);
     }
 
     /// Takes note of the last check.
@@ -63,10 +65,11 @@ impl PrimalWeight {
         tol: f64,
     ) {
         self.residuals = Some(primal_residual / dual_residual).filter(|ratio| !ratio.is_nan());
-        self.may_not_fall = (LAG.0 * dual_residual..LAST_DIGITS).contains(&primal_residual);
+        self.may_not_fall = (LAG_BEHIND_PRIMAL * dual_residual..LAST_DIGITS).contains(&primal_residual);
         if objective != self.objective && dual_residual > tol {
             let change = (std::mem::replace(&mut self.objective, objective) / objective - 1.0).abs();
-            let lags = dual_residual > LAG.0 * primal_residual && dual_residual > LAG.1 * change;
+            let lags = dual_residual > LAG_BEHIND_PRIMAL * primal_residual
+                && dual_residual > LAG_BEHIND_OBJECTIVE * change;
             self.lags = if lags { self.lags + 1 } else { 0 };
         }
     }
@@ -112,7 +115,11 @@ pub(super) fn imbalance(engine: &Engine<'_>, anchor: &Iterate) -> (f64, bool) {
         });
         (travel + LEAST_TRAVEL.powi(2) * size, travel <= AT_REST.powi(2) * size)
     };
-    let primal = squares(&engine.after.y, &anchor.y, step.metric());
-    let dual = squares(&engine.after.multiplier, &anchor.multiplier, engine.penalty.numbers());
-    ((dual.0 / (step.tau * step.r * engine.penalty.overall() * primal.0)).sqrt(), primal.1 && dual.1)
+    let (primal, y_is_at_rest) = squares(&engine.after.y, &anchor.y, step.metric());
+    let (dual, multiplier_is_at_rest) =
+        squares(&engine.after.multiplier, &anchor.multiplier, engine.penalty.numbers());
+    (
+        (dual / (step.tau * step.r * engine.penalty.overall() * primal)).sqrt(),
+        y_is_at_rest && multiplier_is_at_rest,
+    )
 }

@@ -30,11 +30,13 @@ const ANDERSON_PATIENCE: usize = 200;
 const HALPERN_FAILURE: f64 = 0.8;
 /// The fewest steps of an epoch after which the metric changes, without a gain and with one. Shorter epochs show too
 /// little, or that the metric is good already.
-const SLOW_EPOCH: (usize, usize) = (40, 60);
+const SLOW_EPOCH: usize = 40;
+const SLOW_GAINING_EPOCH: usize = 60;
 /// On a polyhedral problem the slow entries change often, so under Halpern's method these steps are enough.
 const TELLING_EPOCH: usize = 10;
 /// Each epoch tries a τ this much lower, down to the least, and Step 2 corrects it. A slow one risks more.
-const TAU_SHRINK: (f64, f64) = (0.85, 0.7);
+const TAU_SHRINK: f64 = 0.85;
+const SLOW_TAU_SHRINK: f64 = 0.7;
 const LEAST_TAU: f64 = 0.01;
 /// A history of this many numbers, 4 MB, is read from the cache. A longer one is halved, unless B is longer still.
 const CACHED_HISTORY: usize = 1 << 19;
@@ -148,7 +150,7 @@ impl Restarts {
             return;
         }
         self.changes += 1;
-        let was_slow = age >= if has_gained { SLOW_EPOCH.1 } else { SLOW_EPOCH.0 };
+        let was_slow = age >= if has_gained { SLOW_GAINING_EPOCH } else { SLOW_EPOCH };
         let (before, is_at_rest) = imbalance(engine, &self.anchor);
         let mut factor = self.weight.factor(before, has_gained, is_at_rest);
         if let Some(metric) =
@@ -163,7 +165,7 @@ impl Restarts {
         engine.penalty.scale(factor);
         engine.penalty_changed = true;
         if let YStep::Linearized(step) = &mut engine.y_step {
-            step.tau = (step.tau * if was_slow { TAU_SHRINK.1 } else { TAU_SHRINK.0 }).max(LEAST_TAU);
+            step.tau = (step.tau * if was_slow { SLOW_TAU_SHRINK } else { TAU_SHRINK }).max(LEAST_TAU);
         }
     }
 }

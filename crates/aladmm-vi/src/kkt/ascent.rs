@@ -16,8 +16,9 @@ use crate::Point;
 
 /// An entry counts as on its bound within this many times the largest residual.
 const NEAR_BOUND: f64 = 10.0;
-/// The residual and the singular value at which each search ends. The first is rough, and nearly always the last.
-const SEARCHES: [(f64, f64); 2] = [(1e-12, 1e-4), (EXHAUSTED, EXHAUSTED)];
+/// The residual and the singular value at which the first search ends. It is nearly always the last.
+const ROUGH_RESIDUAL: f64 = 1e-12;
+const ROUGH_SINGULAR_VALUE: f64 = 1e-4;
 /// In the second, an entry may leave its bound if it had less than this share in the first one's direction.
 const NEGLIGIBLE: f64 = 1e-2;
 /// A residual counts as removed if at most this share of it is left.
@@ -89,7 +90,9 @@ impl Trial<'_> {
         {
             return cost;
         }
-        for (least_residual, least_singular_value) in SEARCHES {
+        for (least_residual, least_singular_value) in
+            [(ROUGH_RESIDUAL, ROUGH_SINGULAR_VALUE), (EXHAUSTED, EXHAUSTED)]
+        {
             let system = self.restoration(&face);
             let found = cgls::solve(
                 &system,
