@@ -37,7 +37,8 @@ pub(crate) enum Lane {
     Middle,
 }
 
-/// The middle of a path, in shares of its values. It balances costs that are level, or that rise linearly or quadratically.
+/// The middle of a path, in shares of its values. It balances costs that are level, or that rise linearly or
+/// quadratically. Taking the values in turn instead would lengthen every step, and with it the sweeps.
 const MIDDLE: Range<f64> = 0.35..0.82;
 
 /// Solves the lane's values from the largest down, and hands each fit to `take` with its position and its predictors.

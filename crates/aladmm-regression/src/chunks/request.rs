@@ -99,7 +99,36 @@ impl Report {
 /// What stands for an infinite sum, which could not be told from bad data.
 const HUGE: f64 = 1e200;
 
-pub(super) const TOTALS: usize = 7;
+/// The start of the answer to `Sums::Moments`.
+pub(super) struct Head {
+    pub(super) rows: usize,
+    pub(super) live_rows: usize,
+    pub(super) weight: f64,
+    pub(super) target: f64,
+    pub(super) squares: f64,
+    pub(super) given: [f64; 2],
+}
+
+const TOTALS: usize = 7;
+
+impl Head {
+    pub(super) fn split(mut sums: Vec<f64>) -> (Self, Vec<f64>) {
+        let rest = sums.split_off(TOTALS);
+        let [rows, live, weight, target, squares, y, offset] =
+            std::array::from_fn::<_, TOTALS, _>(|k| sums[k]);
+        (
+            Self {
+                rows: rows as usize,
+                live_rows: live as usize,
+                weight,
+                target,
+                squares,
+                given: [y, offset],
+            },
+            rest,
+        )
+    }
+}
 
 impl Request {
     /// One chunk's share of the sums. A chunk may have no rows, or no weight.

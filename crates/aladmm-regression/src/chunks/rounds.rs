@@ -1,6 +1,6 @@
 //! Asking the chunks: the first rounds, which find the means and lengths, and those that score a fold.
 
-use super::request::{Part, Point, Request, Sums, TOTALS};
+use super::request::{Head, Part, Point, Request, Sums};
 use crate::design::{Centring, Costs, Moments, Summary, Totals, check_rows};
 use crate::error::{Error, require};
 use crate::family::Likelihood;
@@ -33,26 +33,24 @@ impl<'a> Chunks<'a> {
         let (part, centres) = (fold.map_or(Part::All, Part::Fitted), vec![0.0; cols + 1]);
         let mut this =
             Self { ask, likelihood, part, centres, offset: Vec::new(), total_weight: 1.0, means: [0.0; 2] };
-        let mut sums = this.means_of(Sums::Moments)?;
-        let (rows, live_rows) = (sums[0] as usize, sums[1] as usize);
+        let (Head { rows, live_rows, weight, given, mut target, mut squares }, mut sums) =
+            Head::split(this.means_of(Sums::Moments)?);
         require(live_rows > 0 || fold.is_none(), || {
             format!("fold {} has no rows with weights above zero to fit", fold.unwrap_or(0) + 1)
         })?;
         check_rows(rows, cols, live_rows)?;
-        this.total_weight = sums[2];
-        sums.iter_mut().for_each(|sum| *sum /= this.total_weight);
-        this.means = [sums[5], sums[6]];
+        sums.iter_mut().chain([&mut target, &mut squares]).for_each(|sum| *sum /= weight);
+        (this.total_weight, this.means) = (weight, given.map(|sum| sum / weight));
         if form.intercept || form.standardize {
             // A second pass about the means keeps the digits of a column whose mean dwarfs its spread.
-            this.centres[..cols].copy_from_slice(&sums[TOTALS..][..cols]);
-            this.centres[cols] = if form.intercept { sums[3] } else { 0.0 };
-            sums = this.means_of(Sums::Moments)?;
+            this.centres[..cols].copy_from_slice(&sums[..cols]);
+            this.centres[cols] = if form.intercept { target } else { 0.0 };
+            (Head { target, squares, .. }, sums) = Head::split(this.means_of(Sums::Moments)?);
         }
-        let target = (sums[3], Totals { rows, live_rows, squares: sums[4], cancellation: 1.0 });
-        let moments = Moments::split(sums.split_off(TOTALS));
-        let (summary, offset) = Summary::new(moments, &this.centres, target, form)?;
+        let totals = Totals { rows, live_rows, squares, cancellation: 1.0 };
+        let (summary, offset) = Summary::new(Moments::split(sums), &this.centres, (target, totals), form)?;
         if form.intercept {
-            this.offset = [offset, vec![sums[3]]].concat();
+            this.offset = [offset, vec![target]].concat();
         } else {
             this.centres.fill(0.0);
         }

@@ -16,9 +16,9 @@ pub(super) fn moments<T: Real>(
     threads: Threads,
 ) -> Moments {
     let cols = which.map_or(x.cols(), <[_]>::len);
-    let (mut moments, is_even) = (Moments::zeros(cols), weights.iter().all(|weight| *weight == weights[0]));
+    let mut moments = Moments::zeros(cols);
     threads.for_each(moments.runs(run_length(threads, cols, cols * u.len())), |(first, out)| {
-        Arch::new().dispatch(Sums { x, shift, weights, is_even, u, which, first, out })
+        Arch::new().dispatch(Sums { x, shift, weights, u, which, first, out })
     });
     moments
 }
@@ -31,13 +31,10 @@ pub(super) fn dots<T: Real>(
     out: &mut [f64],
     threads: Threads,
 ) {
-    if let Some(x) = x.operator.filter(|_| which.is_none() && shift.is_empty()) {
-        return x.apply_adjoint(u, out, threads);
-    }
     let length = run_length(threads, out.len(), out.len() * u.len());
     threads.for_each(out.chunks_mut(length).enumerate(), |(run, out)| {
         let (first, out) = (run * length, [&mut [], &mut [], out]);
-        Arch::new().dispatch(Sums { x, shift, weights: u, is_even: true, u, which, first, out })
+        Arch::new().dispatch(Sums { x, shift, weights: u, u, which, first, out })
     });
 }
 
@@ -100,8 +97,6 @@ struct Sums<'a, 'x, T: Real> {
     x: DenseView<'x, T>,
     shift: &'a [f64],
     weights: &'a [f64],
-    /// Whether all weights are the same.
-    is_even: bool,
     which: Option<&'a [usize]>,
     u: &'a [f64],
     first: usize,
@@ -113,20 +108,14 @@ impl<T: Real> WithSimd for Sums<'_, '_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match (self.is_even, self.shift.is_empty()) {
-            _ if self.out[0].is_empty() => self.sum::<S, true, true, 2>(simd),
-            (true, true) => self.sum::<S, true, false, 0>(simd),
-            (true, false) => self.sum::<S, true, true, 0>(simd),
-            (false, _) => self.sum::<S, false, true, 0>(simd),
-        }
+        if self.out[0].is_empty() { self.sum::<S, 2>(simd) } else { self.sum::<S, 0>(simd) }
     }
 }
 
 impl<T: Real> Sums<'_, '_, T> {
     /// The sums before number `FIRST` are never read, so the compiler drops them.
     #[inline(always)]
-    fn sum<S: Simd, const EVEN: bool, const SHIFTED: bool, const FIRST: usize>(self, simd: S) {
-        let scale = if EVEN { self.weights[0] } else { 1.0 };
+    fn sum<S: Simd, const FIRST: usize>(self, simd: S) {
         let ((weights, weights_tail), (u, u_tail)) = (S::as_simd_f64s(self.weights), S::as_simd_f64s(self.u));
         let (count, out) = (self.out[2].len(), self.out);
         for start in (0..count).step_by(GROUP) {
@@ -137,8 +126,8 @@ impl<T: Real> Sums<'_, '_, T> {
             let mut sums = [[simd.splat_f64s(0.0); 3]; GROUP];
             for ((entries, weight), u) in group.bodies().zip(weights).zip(u) {
                 for k in 0..GROUP {
-                    let t = if SHIFTED { simd.sub_f64s(entries[k], group.splats[k]) } else { entries[k] };
-                    let weighted = if EVEN { t } else { simd.mul_f64s(t, *weight) };
+                    let t = simd.sub_f64s(entries[k], group.splats[k]);
+                    let weighted = simd.mul_f64s(t, *weight);
                     sums[k][0] = simd.add_f64s(weighted, sums[k][0]);
                     sums[k][1] = simd.mul_add_e_f64s(weighted, t, sums[k][1]);
                     sums[k][2] = simd.mul_add_e_f64s(t, *u, sums[k][2]);
@@ -147,7 +136,7 @@ impl<T: Real> Sums<'_, '_, T> {
             let mut totals = [[0.0; 3]; GROUP];
             for k in 0..GROUP {
                 for kind in FIRST..3 {
-                    totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]) * [scale, scale, 1.0][kind];
+                    totals[k][kind] = simd.reduce_sum_f64s(sums[k][kind]);
                 }
             }
             for (i, (weight, u)) in weights_tail.iter().zip(u_tail).enumerate() {

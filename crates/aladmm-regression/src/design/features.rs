@@ -97,7 +97,7 @@ impl<'a> Features<'a> {
             Stored::Double(Matrix::Dense(ref x)) => Box::new(DenseStorage(DenseView::of(x), threads)),
             Stored::Double(Matrix::Sparse(ref x)) => sparse::of(SparseView::of(x), threads),
             Stored::Single(shape, values, None) => {
-                Box::new(DenseStorage(DenseView::<f32> { shape, lines: values, operator: None }, threads))
+                Box::new(DenseStorage(DenseView::<f32> { shape, lines: values }, threads))
             }
             Stored::Single(shape, values, Some([ref offsets, ref indices])) => {
                 sparse::of(SparseView { shape, offsets, indices, values, operator: None }, threads)

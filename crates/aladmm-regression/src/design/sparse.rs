@@ -227,24 +227,18 @@ impl<I: Index, T: Real> Storage for Csc<'_, I, T> {
     fn moments(&self, shift: &[f64], weights: &[f64], u: &[f64], which: Option<&[usize]>) -> Moments {
         let (lines, cols) = (&self.0, which.map_or(self.0.x.shape.cols, <[_]>::len));
         let (weights, largest) = relative(weights);
-        let is_plain = shift.is_empty() && weights.iter().all(|weight| *weight == 1.0);
-        let factors: Vec<[f64; 2]> =
-            weights.iter().zip(u).filter(|_| !is_plain).map(|(weight, u)| [*weight, *u]).collect();
+        let factors: Vec<[f64; 2]> = weights.iter().zip(u).map(|(weight, u)| [*weight, *u]).collect();
         let mut moments = Moments::zeros(cols);
         let runs = moments.runs(run_length(lines.threads, cols, 4 * self.entry_count(which)));
         lines.threads.for_each(runs, |(first, [sums, squares, dots])| {
             for k in 0..sums.len() {
                 let j = which.map_or(first + k, |which| which[first + k]);
                 let shift = or_zero(shift, j);
-                let (line, zeros) = (lines.line(j), [0.0; 3]);
-                let total = match is_plain {
-                    true => line.fold(zeros, |sum, (i, t)| [sum[0] + t, sum[1] + t * t, sum[2] + u[i] * t]),
-                    false => line.fold(zeros, |sum, (i, value)| {
-                        let (t, [weight, u]) = (value - shift, factors[i]);
-                        [sum[0] + weight * t, sum[1] + weight * t * t, sum[2] + u * t]
-                    }),
-                };
-                (sums[k], squares[k], dots[k]) = (total[0] * largest, total[1] * largest, total[2]);
+                let [sum, square, dot] = lines.line(j).fold([0.0; 3], |[sum, square, dot], (i, value)| {
+                    let (t, [weight, u]) = (value - shift, factors[i]);
+                    [sum + weight * t, square + weight * t * t, dot + u * t]
+                });
+                (sums[k], squares[k], dots[k]) = (sum * largest, square * largest, dot);
             }
         });
         moments

@@ -95,8 +95,6 @@ impl Shape {
 pub(crate) struct DenseView<'a, T: Real> {
     pub(crate) shape: Shape,
     pub(crate) lines: T::Lines<'a>,
-    /// The same matrix, if it has faster plain products.
-    pub(crate) operator: Option<&'a dyn Operator>,
 }
 
 impl<'a, T: Real> DenseView<'a, T> {
@@ -125,7 +123,7 @@ impl<'a, T: Real> DenseView<'a, T> {
 impl<'a> DenseView<'a, f64> {
     pub(crate) fn of(x: &'a Dense<'_>) -> Self {
         let shape = Shape { rows: x.rows(), cols: x.cols(), layout: x.layout() };
-        Self { shape, lines: x, operator: Some(x) }
+        Self { shape, lines: x }
     }
 }
 

@@ -29,8 +29,6 @@ const ROWS_PER_ENTRANT: usize = 8;
 /// Where the whole Hessian costs no more than this many reads, all columns enter at once and none is screened. A path on
 /// 60,000 × 41 is 1.4 times as fast for it.
 const NARROW_READS: f64 = 12.0;
-/// The groups' eigenvalues change slowly and take several sweeps to find, so they outlast this many curvatures.
-const EIGENVALUE_LIFE: usize = 8;
 /// The solves that a Hessian is expected to serve, if the loss is quadratic and if not.
 const QUADRATIC_USES: usize = 6;
 const USES: usize = 2;
@@ -72,9 +70,8 @@ pub(crate) struct Newton<'a, S> {
     reached: [f64; 2],
     /// The square of the first step at the last α.
     first_step: f64,
-    /// Whether the next round renews the curvature in any case, and how often that has been done.
+    /// Whether the next round renews the curvature in any case.
     is_due: bool,
-    renewals: usize,
 }
 
 impl<S: Source> InnerStep for Newton<'_, S> {
@@ -206,16 +203,7 @@ impl<S: Source> InnerStep for Newton<'_, S> {
 impl<'a, S: Source> Newton<'a, S> {
     pub(crate) fn new(point: Iterate<'a, S>) -> Self {
         let (found, reached) = (Findings::NONE, [f64::INFINITY; 2]);
-        Self {
-            point,
-            found,
-            remaining: 1,
-            is_first: true,
-            reached,
-            first_step: 0.0,
-            is_due: false,
-            renewals: 0,
-        }
+        Self { point, found, remaining: 1, is_first: true, reached, first_step: 0.0, is_due: false }
     }
 
     /// The fit at the current point, which stays. The model is solved only for the dual point of unpenalised members.
@@ -240,10 +228,8 @@ impl<'a, S: Source> Newton<'a, S> {
     fn renew_curvature(&mut self) {
         self.point.source.reweigh();
         self.point.model.clear();
-        (self.is_due, self.renewals) = (false, self.renewals + 1);
-        if self.renewals.is_multiple_of(EIGENVALUE_LIFE) {
-            self.point.members.blocks.iter_mut().for_each(|block| block.eigenvalue = None);
-        }
+        self.point.members.blocks.iter_mut().for_each(|block| block.eigenvalue = None);
+        self.is_due = false;
     }
 
     /// Solves the model at the current point, unless the limits stop it.
