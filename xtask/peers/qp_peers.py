@@ -3,14 +3,17 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import clarabel
+import daqp
 import frame
 import highspy
 import numpy as np
 import osqp
 import piqp
+import proxsuite
 import scipy.sparse as sp
 import scs
 from frame import Array
@@ -20,6 +23,8 @@ import aladmm
 TOLERANCE = 1e-6
 TIME_LIMIT = 10.0
 NO_LIMIT = 10**9
+#: What DAQP and ProxQP take for no bound.
+FAR = 1e20
 
 #: A solve, which returns the objective without the constant if the solver calls it optimal.
 Solve = Callable[[], float | None]
@@ -73,9 +78,53 @@ def by_aladmm(program: Program) -> Solve:
     return solve
 
 
-def new_piqp() -> Any:
-    """Return PIQP's sparse solver at the common tolerance. It has no time limit."""
-    solver = piqp.SparseSolver()
+def by_dense_aladmm(program: Program) -> Solve:
+    """Take the program as dense arrays."""
+    p, q, c, lower, upper = program.p.toarray(), program.q, program.c.toarray(), program.lower, program.upper
+
+    def solve() -> float | None:
+        solution = aladmm.solve_qp(p, q, c, lower, upper)
+        return solution.objective if solution.status == "solved" else None
+
+    return solve
+
+
+def by_daqp(program: Program) -> Solve:
+    """Give DAQP the bounds as bounds, if there are any, and mark the equalities."""
+    rows, lower, upper, least, most = program.with_bounds()
+    if np.isfinite([least, most]).any():
+        lower, upper = np.r_[least, lower], np.r_[most, upper]
+    sense = np.where(lower == upper, 5, 0).astype(np.intc)
+    data = program.p.toarray("C"), program.q, rows.toarray("C"), upper.clip(max=FAR), lower.clip(-FAR), sense
+
+    def solve() -> float | None:
+        _, objective, flag, _ = daqp.solve(*data)
+        return float(objective) if flag == 1 else None
+
+    return solve
+
+
+def by_proxqp(program: Program) -> Solve:
+    """Give ProxQP's dense solver the equalities apart."""
+    rows, equal = program.c.toarray(), program.lower == program.upper
+    bounds = program.lower[~equal].clip(-FAR), program.upper[~equal].clip(max=FAR)
+    data = program.p.toarray(), program.q, rows[equal], program.lower[equal], rows[~equal], *bounds
+    sizes, dense = (len(program.q), int(equal.sum()), int((~equal).sum())), proxsuite.proxqp.dense
+
+    def solve() -> float | None:
+        solver = dense.QP(*sizes)
+        solver.settings.eps_abs = TOLERANCE
+        solver.init(*data)
+        solver.solve()
+        info = solver.results.info
+        return info.objValue if info.status == proxsuite.proxqp.QPSolverOutput.PROXQP_SOLVED else None
+
+    return solve
+
+
+def new_piqp(is_dense: bool = False) -> Any:
+    """Return a solver of PIQP at the common tolerance. It has no time limit."""
+    solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = (
         TOLERANCE
@@ -91,20 +140,20 @@ def piqp_data(program: Program) -> tuple[Any, ...]:
     return program.triangle(), program.q, *equalities, *others, least, most
 
 
-def by_piqp(program: Program) -> Solve:
+def by_piqp(program: Program, is_dense: bool = False) -> Solve:
     """Give PIQP the bounds as bounds."""
-    data = piqp_data(program)
+    data = [part.toarray("F") if is_dense and sp.issparse(part) else part for part in piqp_data(program)]
 
     def solve() -> float | None:
-        solver = new_piqp()
+        solver = new_piqp(is_dense)
         solver.setup(*data)
         return solver.result.info.primal_obj if solver.solve() == piqp.PIQP_SOLVED else None
 
     return solve
 
 
-def by_highs(program: Program) -> Solve | None:
-    """Give HiGHS a linear program, at its defaults."""
+def by_highs(program: Program, method: str = "simplex") -> Solve | None:
+    """Give HiGHS a linear program. The interior-point method does without crossover, as aladmm does."""
     if program.p.nnz:
         return None
     rows, lower, upper, least, most = program.with_bounds()
@@ -122,6 +171,8 @@ def by_highs(program: Program) -> Solve | None:
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("time_limit", TIME_LIMIT)
+        solver.setOptionValue("solver", method)
+        solver.setOptionValue("run_crossover", "off")
         solver.passModel(model)
         solver.run()
         is_solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
@@ -185,9 +236,14 @@ SOLVERS: dict[str, Callable[[Program], Solve | None]] = {
     "aladmm": by_aladmm,
     "PIQP": by_piqp,
     "HiGHS": by_highs,
+    "HiGHS IPM": partial(by_highs, method="ipm"),
     "Clarabel": by_clarabel,
     "OSQP": by_osqp,
     "SCS": by_scs,
+    "dense aladmm": by_dense_aladmm,
+    "DAQP": by_daqp,
+    "ProxQP": by_proxqp,
+    "dense PIQP": partial(by_piqp, is_dense=True),
 }
 
 
@@ -265,8 +321,8 @@ def control_loop(solver: str, states: int, solves: int) -> tuple[float, float]:
 
 
 def call_overhead() -> float:
-    """Return the seconds that `solve_qp` takes beyond its `solve_seconds`, on a tiny sparse program."""
-    matrix, ones = sp.csc_matrix([[2.0, 1.0], [1.0, 2.0]]), np.ones(2)
+    """Return the seconds that `solve_qp` takes beyond its `solve_seconds`, on a tiny dense program."""
+    matrix, ones = np.array([[2.0, 1.0], [1.0, 2.0]]), np.ones(2)
 
     def once() -> float:
         start = time.perf_counter()

@@ -25,7 +25,7 @@ mod _native {
     #[pymodule_export]
     use crate::linop::{operator_product, operator_shape};
     #[pymodule_export]
-    use crate::program::{KeptConic, KeptQp, solve_conic, solve_qp};
+    use crate::program::{KeptConic, KeptQp, are_plain, solve_conic, solve_qp};
     #[pymodule_export]
     use crate::signal::{denoise_tv, rpca, trend_filter};
     #[pymodule_export]

@@ -129,6 +129,30 @@ fn start_qp(start: QpStart<'_>) -> impl FnOnce(&mut QpSolver<'_>) -> PyResult<()
     }
 }
 
+/// Whether each is `None` or an array that needs no conversion. Asking that in Python takes as long as a small solve.
+#[pyfunction]
+#[pyo3(signature = (p, a, q, lower, upper, /))]
+pub(crate) fn are_plain(
+    p: &Bound<'_, PyAny>,
+    a: &Bound<'_, PyAny>,
+    q: &Bound<'_, PyAny>,
+    lower: &Bound<'_, PyAny>,
+    upper: &Bound<'_, PyAny>,
+) -> bool {
+    use numpy::{PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+    let float = numpy::dtype::<f64>(p.py());
+    [(p, 2), (a, 2), (q, 1), (lower, 1), (upper, 1)].into_iter().all(|(object, dimensions)| {
+        object.is_none()
+            || object.cast_exact::<PyUntypedArray>().is_ok_and(|array| {
+                let is_laid_out = array.is_contiguous() && array.is_aligned();
+                array.ndim() == dimensions
+                    && !array.is_empty()
+                    && is_laid_out
+                    && array.dtype().is_equiv_to(&float)
+            })
+    })
+}
+
 #[pyfunction]
 pub(crate) fn solve_qp<'py>(
     py: Python<'py>,
@@ -168,6 +192,10 @@ impl KeptQp {
     fn update(&mut self, py: Python<'_>, program: QpArgument<'_>) -> PyResult<()> {
         let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
         let (parts, _) = program.parts(Some(solver.shape()), &self.session, MatrixArgument::copy)?;
+        // New vectors are only checked and kept, which takes less time than it would to let go of the GIL.
+        if parts.p.is_none() && parts.a.is_none() {
+            return solver.update(parts).map_err(invalid);
+        }
         self.session.run(py, None, |_| solver.update(parts).map_err(invalid))
     }
 
@@ -293,10 +321,20 @@ impl KeptConic {
         Ok(Self { solver: session.run(py, None, |_| set_up())?.into(), session })
     }
 
-    fn update(&mut self, py: Python<'_>, objective: ObjectiveArgument<'_>, b: Vector<'_>) -> PyResult<()> {
+    fn update(
+        &mut self,
+        py: Python<'_>,
+        objective: ObjectiveArgument<'_>,
+        a: Option<MatrixArgument<'_>>,
+        b: Vector<'_>,
+    ) -> PyResult<()> {
         let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
         let (objective, b) = (objective.function(MatrixArgument::copy)?, b.as_array().to_vec());
-        self.session.run(py, None, |_| solver.update(objective()?, b).map_err(invalid))
+        let a = a.as_ref().map(MatrixArgument::copy).transpose()?;
+        self.session.run(py, None, |_| match a {
+            Some(a) => solver.restate(objective()?, a, b).map_err(invalid),
+            None => solver.update(objective()?, b).map_err(invalid),
+        })
     }
 
     fn solve<'py>(&mut self, py: Python<'py>, callback: Option<Py<PyAny>>) -> PyResult<Bound<'py, PyDict>> {
@@ -323,6 +361,6 @@ fn describe_conic(py: Python<'_>, solution: ConicSolution) -> PyResult<Bound<'_,
         fields.set_item(name, numbers.into_pyarray(py))?;
     }
     fields.set_item("certificate", solution.certificate.map(|ray| ray.into_pyarray(py)))?;
-    add_remarks(&fields, solution.dependent_columns, solution.notes)?;
+    add_remarks(&fields, solution.dependent_columns, solution.notes, solution.conflict)?;
     Ok(fields)
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use aladmm_solver::{Certificate, Control, Point, Progress, Settings, Solution, Threads};
 use numpy::{IntoPyArray, PyArray1};
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
 use crate::call::Call;
 use crate::input::invalid;
@@ -80,28 +81,34 @@ pub(crate) use outcome;
 
 pub(crate) fn describe(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
     let fields = outcome!(py, solution);
-    let Solution { x, y, multiplier, certificate, dependent_columns, notes, .. } = solution;
-    add_remarks(&fields, dependent_columns, notes)?;
-    let arrays = |into: &Bound<'_, PyDict>, named: Vec<(&str, Vec<f64>)>| {
-        named.into_iter().try_for_each(|(name, numbers)| into.set_item(name, numbers.into_pyarray(py)))
-    };
-    arrays(&fields, vec![("x", x), ("y", y), ("multiplier", multiplier)])?;
-    let proof = PyDict::new(py);
-    match certificate {
-        Some(Certificate::Infeasible { multiplier }) => arrays(&proof, vec![("multiplier", multiplier)])?,
-        Some(Certificate::Unbounded { x, y }) => arrays(&proof, vec![("x", x), ("y", y)])?,
-        _ => {}
+    let Solution { x, y, multiplier, certificate, dependent_columns, notes, conflict, .. } = solution;
+    add_remarks(&fields, dependent_columns, notes, conflict)?;
+    for (name, numbers) in
+        [(intern!(py, "x"), x), (intern!(py, "y"), y), (intern!(py, "multiplier"), multiplier)]
+    {
+        fields.set_item(name, numbers.into_pyarray(py))?;
     }
-    fields.set_item("certificate", (!proof.is_empty()).then_some(proof))?;
+    let proof = match certificate {
+        Some(Certificate::Infeasible { multiplier }) => Some(vec![("multiplier", multiplier)]),
+        Some(Certificate::Unbounded { x, y }) => Some(vec![("x", x), ("y", y)]),
+        _ => None,
+    };
+    let proof =
+        proof.map(|named| named.into_iter().map(|(name, ray)| (name, ray.into_pyarray(py))).into_py_dict(py));
+    fields.set_item(intern!(py, "certificate"), proof.transpose()?)?;
     Ok(fields)
 }
 
-/// Most results have neither, and their classes have defaults.
+/// Most results have none of these, and their classes have defaults.
 pub(crate) fn add_remarks(
     fields: &Bound<'_, PyDict>,
     dependent_columns: Vec<usize>,
     notes: Vec<String>,
+    conflict: Vec<usize>,
 ) -> PyResult<()> {
+    if !conflict.is_empty() {
+        fields.set_item("conflict", PyTuple::new(fields.py(), conflict)?)?;
+    }
     if !dependent_columns.is_empty() {
         fields.set_item("dependent_columns", PyTuple::new(fields.py(), dependent_columns)?)?;
     }

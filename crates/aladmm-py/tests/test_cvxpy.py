@@ -67,6 +67,21 @@ def test_parameters_in_a_matrix_and_in_bounds():
         assert_allclose([problem.solution.opt_val, limit.dual_value], [value, dual], atol=1e-4)
 
 
+def test_new_values_in_the_matrices_keep_the_solver():
+    random, x = np.random.default_rng(0), cp.Variable(80)
+    weights, slopes = cp.Parameter(80, nonneg=True), cp.Parameter(79)
+    problem = cp.Problem(cp.Minimize(weights @ cp.square(x)), [cp.multiply(slopes, x[1:]) + x[:-1] >= 1])
+    solvers = []
+    for _ in range(7):
+        weights.value, slopes.value = random.uniform(1, 2, 80), random.uniform(0.1, 0.5, 79)
+        found = problem.solve(solver=ALADMM())
+        solvers.append(problem._solver_cache["ALADMM"].solver)
+        assert_allclose(
+            found, cp.Problem(problem.objective, problem.constraints).solve(cp.CLARABEL), rtol=1e-5
+        )
+    assert all(solver is solvers[0] for solver in solvers)
+
+
 def test_settings_are_options(capsys):
     problem = portfolio()[0]
     with pytest.warns(UserWarning, match="inaccurate"):

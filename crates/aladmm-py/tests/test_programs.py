@@ -116,3 +116,27 @@ def test_a_callback_sees_each_step_and_may_end_the_solve(random, columns):
     with pytest.raises(RuntimeError):
         solver.solve(lambda _: solver.solve())
     assert solver.solve().status == "solved"
+
+
+def test_an_infeasible_program_names_its_conflict():
+    A, b = np.array([[0.0, 1], [-1, 0], [1, 1], [0, -1]]), np.array([9.0, -8, 4, 0])
+    assert aladmm.solve_qp(np.eye(2), [1, 1], A, None, b).conflict == (1, 2, 3)
+    assert aladmm.solve_conic(None, [1, 1], A, b, {"l": 4}).conflict == (1, 2, 3)
+    # The count goes on through the bounds on y.
+    assert aladmm.solve(prox.Bounds(-np.inf, b[:3]), prox.Bounds(0, 99), -1, A[:3]).conflict == (1, 2, 4)
+    assert aladmm.solve_qp(None, [1, 1], A, None, b + 5).conflict == ()
+
+
+def test_arrays_that_need_converting_give_the_same_solution(random):
+    data = program(random)
+    wanted = aladmm.solve_qp(**data).x
+    for name, array in data.items():
+        spread = np.repeat(array, 2, axis=-1)[..., ::2]
+        for form in (
+            spread,
+            array.astype(">f8"),
+            np.asfortranarray(array),
+            np.ma.array(array),
+            array.tolist(),
+        ):
+            assert_allclose(aladmm.solve_qp(**data | {name: form}).x, wanted, atol=1e-12)

@@ -8,6 +8,7 @@ use aladmm_linop::vector::dot;
 use aladmm_linop::{Operator, Threads};
 use aladmm_vi::Problem;
 
+use crate::active_set::ActiveSet;
 use crate::admm::patternless;
 use crate::stages::Parts;
 use crate::{Error, Method, Schedule, Settings, Solver, Subproblem};
@@ -58,7 +59,7 @@ impl<'a> Builder<'a> {
         let _span = tracing::debug_span!("setup", method = %self.settings.method).entered();
         self.check()?;
         self.problem.check_adjoints(self.settings.threads)?;
-        Solver::set_up(self.problem, self.settings, self.parts, started)
+        Solver::set_up(self.problem, self.settings, self.parts, ActiveSet::default(), started)
     }
 
     fn check(&self) -> Result<(), Error> {

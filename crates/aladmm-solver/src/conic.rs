@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use aladmm_linop::vector::dot;
-use aladmm_linop::{Identity, Operator, Sparse};
+use aladmm_linop::{Identity, Operator, Sparse, Threads};
 use aladmm_prox::{Bounds, ConeProduct, Function};
 use aladmm_vi::{Assessment, Certificate, Point, Problem};
 
@@ -35,6 +35,8 @@ pub struct ConicSolution {
     pub dependent_columns: Vec<usize>,
     /// What cleaning did to the program.
     pub notes: Vec<String>,
+    /// As in [`Solution`], if rows of the zero and the nonnegative cones alone prove the program infeasible.
+    pub conflict: Vec<usize>,
 }
 
 /// Minimises `objective`, which is usually [`Linear`](aladmm_prox::Linear) or [`Quadratic`](aladmm_prox::Quadratic),
@@ -119,6 +121,30 @@ impl<'a> ConicSolver<'a> {
         self.solver.update(None, Some(Arc::new(objective)), Some(padded(b)))
     }
 
+    /// Replaces all but the cone, at the same sizes. A program without other cones than the zero and the nonnegative ones
+    /// keeps the order of its pivots and the memory of its factor, unless the matrices have an entry where they had none.
+    pub fn restate(
+        &mut self,
+        objective: impl Function + 'a,
+        a: impl Operator + 'a,
+        b: Vec<f64>,
+    ) -> Result<(), Error> {
+        let (old, shape) = (self.solver.problem(), (a.rows(), a.cols()));
+        if shape != (self.rows, old.b().cols()) {
+            let message = format!(
+                "A has the shape {shape:?}, but the solver was set up for {:?}",
+                (self.rows, old.b().cols())
+            );
+            return Err(aladmm_vi::Error::Shape(message).into());
+        }
+        check_vector("b", &b, self.rows, "rows")?;
+        check_size("the objective", &objective, a.cols(), "columns")?;
+        let a: Arc<dyn Operator + 'a> = if self.rows == 0 { old.b().clone() } else { Arc::new(a) };
+        let problem = Problem::new(objective, old.f().clone(), a, old.a().clone(), padded(b))?;
+        problem.check_adjoints(Threads::ONE)?;
+        self.solver.restate(problem.swapped())
+    }
+
     /// Replaces the objective, and keeps the set-up if P stays the same.
     pub fn set_objective(&mut self, objective: impl Function + 'a) -> Result<(), Error> {
         check_size("the objective", &objective, self.solver.problem().b().cols(), "columns")?;
@@ -177,6 +203,7 @@ impl<'a> ConicSolver<'a> {
             certificate,
             dependent_columns,
             notes,
+            conflict: solution.conflict,
         }
     }
 }

@@ -30,6 +30,7 @@
 //! | `plan`, `own_stop` | which method runs, and when |
 //! | `driver` | what every step goes through: count, check, report |
 //! | `program` | a problem as a program, and its transforms |
+//! | `active_set` | the method for small programs and re-solves, which comes before the plan |
 //! | `polish`, `interior_point`, `conic_interior_point` | the methods that finish a solve |
 //! | `stages` | ADMM as a method, with products or with a factor |
 //! | `method` | the interface of all methods |
@@ -39,6 +40,7 @@
 //! | `limits`, `stall` | time, iterations, cancellation and progress, and when to give up |
 //! | `settings`, `solution`, `step`, `hooks`, `error` | the types that callers see |
 
+mod active_set;
 mod admm;
 mod builder;
 mod conic;

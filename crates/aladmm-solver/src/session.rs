@@ -6,6 +6,7 @@ use crate::driver::Driver;
 use crate::own_stop::OwnStop;
 use crate::program::Transformed;
 use crate::stages::{Admm, Changed, Parts};
+use crate::system::SparseFactor;
 use crate::termination::Termination;
 use crate::{Error, Limits, Method, Settings, Solution, Status, infeasibility, plan};
 
@@ -15,10 +16,16 @@ pub(crate) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub(crate) fn new(problem: Problem<'a>, settings: Settings, parts: Parts<'a>) -> Result<Self, Error> {
+    /// The `spare` factor is that of an earlier set-up, whose pattern may be the same.
+    pub(crate) fn new(
+        problem: Problem<'a>,
+        settings: Settings,
+        parts: Parts<'a>,
+        spare: Option<SparseFactor>,
+    ) -> Result<Self, Error> {
         let mut termination = Termination::new(&problem, &settings);
         let admm = match settings.method == Method::Auto && parts.is_empty() {
-            true => Admm::automatic(problem, settings, termination.scaling())?,
+            true => Admm::automatic(problem, settings, termination.scaling(), spare)?,
             false => Admm::fixed(problem, settings, parts),
         };
         Ok(Self { admm, termination })
@@ -81,7 +88,8 @@ impl<'a> Session<'a> {
         let Settings { tol, threads, factor_memory, .. } = self.admm.settings;
         let settings = Settings { tol, threads, factor_memory, ..Settings::default() };
         let search = infeasibility::feasibility_problem(self.admm.problem());
-        let Ok(mut search) = search.and_then(|problem| Self::new(problem, settings, Parts::default())) else {
+        let Ok(mut search) = search.and_then(|problem| Self::new(problem, settings, Parts::default(), None))
+        else {
             return Solution { status: Status::Diverged, certificate: None, ..ray };
         };
         let mut found = search.follow_plan(limits, None, earlier_steps + ray.iterations);

@@ -95,9 +95,36 @@ pub struct Solution {
     /// Where a program was read as its author seems to have meant it, and not to the letter, sentences that say how.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
+    /// For a linear or quadratic program that is `infeasible`, constraints that cannot all hold, in rising order. None of
+    /// them can be left out, unless a note says otherwise. The count goes on past the constraints: first through the
+    /// bounds on the entries of y, and then through those on x.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conflict: Vec<usize>,
 }
 
 impl Solution {
+    /// A result that has taken no steps and no time.
+    pub(crate) fn new(status: Status, assessment: Assessment, Point { x, y, multiplier }: Point) -> Self {
+        let Assessment { objective, primal_residual, dual_residual, gap, error, .. } = assessment;
+        Self {
+            status,
+            objective,
+            iterations: 0,
+            primal_residual,
+            dual_residual,
+            gap,
+            error,
+            solve_seconds: 0.0,
+            x,
+            y,
+            multiplier,
+            certificate: None,
+            dependent_columns: Vec::new(),
+            notes: Vec::new(),
+            conflict: Vec::new(),
+        }
+    }
+
     pub(crate) fn set_assessment(
         &mut self,
         Assessment { objective, primal_residual, dual_residual, gap, error, .. }: Assessment,

@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 use aladmm_prox::Function;
 use aladmm_vi::{Point, Problem};
 
+use crate::active_set::{ActiveSet, Watch};
 use crate::method::Method as _;
 use crate::own_stop::OwnStop;
 use crate::program::{Transformed, Update};
 use crate::session::Session;
 use crate::stages::{Changed, Parts};
-use crate::{Addition, Control, Criterion, Error, Limits, Settings, Solution, Step};
+use crate::{Addition, Control, Criterion, Error, Limits, Settings, Solution, Status, Step};
 
 /// A problem with its set-up. Each solve starts where the last one ended.
 pub struct Solver<'a> {
@@ -20,6 +21,9 @@ pub struct Solver<'a> {
     /// If the problem is solved as a program, its transforms. The session is then that of the transformed problem.
     program: Option<Box<Transformed>>,
     pub(crate) session: Session<'a>,
+    active_set: ActiveSet,
+    /// A program's last solution, from which a new set-up starts.
+    solution: Option<Point>,
     /// Set-up time that no solve has counted yet.
     setup: Duration,
 }
@@ -29,12 +33,44 @@ impl<'a> Solver<'a> {
         problem: Problem<'a>,
         settings: Settings,
         parts: Parts<'a>,
+        mut active_set: ActiveSet,
         started: Instant,
     ) -> Result<Self, Error> {
-        let program = parts.is_empty().then(|| Transformed::new(&problem, &settings)).flatten().map(Box::new);
+        let program =
+            parts.is_empty().then(|| Transformed::new(&problem, &settings, true)).flatten().map(Box::new);
         let solved = program.as_ref().map_or(&problem, |program| program.problem());
-        let session = Session::new(solved.clone(), settings, parts)?;
-        Ok(Self { problem, settings, program, session, setup: started.elapsed() })
+        let session = Session::new(solved.clone(), settings, parts, None)?;
+        program
+            .iter()
+            .filter_map(|program| program.data())
+            .for_each(|data| _ = active_set.take_dense(&data, &settings));
+        Ok(Self { problem, settings, program, session, active_set, solution: None, setup: started.elapsed() })
+    }
+
+    /// Sets up for a problem of the same sizes, with the ordering and the memory of the old factor if they fit it.
+    pub(crate) fn restate(&mut self, problem: Problem<'a>) -> Result<(), Error> {
+        // The old set-up is spent, so a problem that cannot be set up takes the solver back to the old one.
+        self.set_up_again(problem).or_else(|error| self.set_up_again(self.problem.clone()).and(Err(error)))
+    }
+
+    fn set_up_again(&mut self, problem: Problem<'a>) -> Result<(), Error> {
+        let (started, settings) = (Instant::now(), self.settings);
+        let program = Transformed::new(&problem, &settings, false).map(Box::new);
+        let solved = program.as_ref().map_or(&problem, |program| program.problem());
+        self.session =
+            Session::new(solved.clone(), settings, Parts::default(), self.session.admm.spare_factor())?;
+        (self.problem, self.program) = (problem, program);
+        if !self
+            .program
+            .as_ref()
+            .and_then(|own| own.data())
+            .is_some_and(|data| self.active_set.take_dense(&data, &settings))
+        {
+            self.active_set.expire();
+        }
+        self.solution.take().into_iter().for_each(|start| self.start_session(&start));
+        self.setup += started.elapsed();
+        Ok(())
     }
 
     /// The problem, with any changes made since.
@@ -45,11 +81,19 @@ impl<'a> Solver<'a> {
     /// Makes the next step start from `point`.
     pub fn warm_start(&mut self, point: &Point) -> Result<(), Error> {
         self.problem.check(point)?;
+        if let Some((program, data)) = self.program.as_ref().and_then(|own| Some((own, own.data()?))) {
+            let (variables, multipliers) = program.start_of_data(point);
+            self.active_set.start_from(&data, &variables, &multipliers);
+        }
+        self.start_session(point);
+        Ok(())
+    }
+
+    fn start_session(&mut self, point: &Point) {
         match &self.program {
             Some(program) => self.session.admm.start_from(&program.start(point)),
             None => self.session.admm.start_from(point),
         }
-        Ok(())
     }
 
     /// Replaces the right-hand side, and keeps the set-up and the iterate.
@@ -96,6 +140,7 @@ impl<'a> Solver<'a> {
         g.map_or(Ok(()), |g| problem.set_g(g))?;
         rhs.map_or(Ok(()), |rhs| problem.set_rhs(rhs))?;
         let update = Update { f: changed.f, g: changed.g, keeps_hessians };
+        let was_presolved = self.program.as_ref().is_some_and(|program| program.is_presolved());
         match self
             .program
             .as_mut()
@@ -104,14 +149,8 @@ impl<'a> Solver<'a> {
             None => self.session.update(problem.clone(), changed),
             Some(Some(transformed)) => self.session.update(transformed.clone(), Changed { f: true, g: true }),
             Some(None) => {
-                // The old transforms are spent, so a problem that cannot be set up takes them back to the old one.
-                let set_up = |problem: &Problem<'a>| {
-                    Self::set_up(problem.clone(), self.settings, Parts::default(), started)
-                };
-                let (next, outcome) = set_up(&problem)
-                    .map_or_else(|error| (set_up(&self.problem), Err(error)), |next| (Ok(next), Ok(())));
-                *self = next?;
-                return outcome;
+                self.solution.take_if(|_| !was_presolved);
+                return self.restate(problem);
             }
         }
         (self.problem, self.setup) = (problem, self.setup + started.elapsed());
@@ -136,7 +175,8 @@ impl<'a> Solver<'a> {
     /// Turns to the problem as it was stated, for a caller who looks at the steps.
     fn drop_transforms(&mut self) {
         let Some(program) = &self.program else { return };
-        let Ok(mut session) = Session::new(self.problem.clone(), self.settings, Parts::default()) else {
+        let Ok(mut session) = Session::new(self.problem.clone(), self.settings, Parts::default(), None)
+        else {
             return;
         };
         let mut point = Point::default();
@@ -194,6 +234,16 @@ impl<'a> Solver<'a> {
     /// Solves, and starts over whenever that shows that a program should be transformed in another way.
     fn solve_and_revise(&mut self, limits: &Limits<'_>, earlier_steps: usize) -> Solution {
         let mut steps = 0;
+        if let Some((program, data)) = self.program.as_ref().and_then(|own| Some((own, own.data()?))) {
+            let mut watch =
+                Watch { limits, steps: earlier_steps, restate: &|point| program.point_of_data(point) };
+            let found = self.active_set.solve(&data, &self.settings, &mut watch);
+            steps = watch.steps - earlier_steps;
+            if let Some(found) = found {
+                let objective = program.objective(&self.problem, &found.point());
+                return Solution { iterations: steps, objective, ..found };
+            }
+        }
         loop {
             let found = match self.settings.paper_stop {
                 Some(stop) => self.session.solve_until(OwnStop::Printed(stop), limits, earlier_steps),
@@ -201,11 +251,14 @@ impl<'a> Solver<'a> {
             };
             let Some(program) = &mut self.program else { return found };
             steps += found.iterations;
-            let solution = Solution { iterations: steps, ..program.solution_as_stated(found, &self.problem) };
+            let solution =
+                Solution { iterations: steps, ..program.solution_as_stated(found, &self.problem, limits) };
+            self.solution = (solution.status == Status::Solved).then(|| solution.point());
             let revised =
                 program.revised(&self.problem).filter(|_| limits.reached(earlier_steps + steps).is_none());
             let Some(revised) = revised else { return solution };
-            let Ok(session) = Session::new(revised.problem().clone(), self.settings, Parts::default()) else {
+            let Ok(session) = Session::new(revised.problem().clone(), self.settings, Parts::default(), None)
+            else {
                 return solution;
             };
             tracing::debug!(steps, "starting over");

@@ -147,6 +147,22 @@ impl Program {
         program
     }
 
+    /// Least squares on the accelerations of a robot's joints, with limits on each and on as many combinations.
+    pub(super) fn dense(joints: usize) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(5);
+        let mut vector = || (0..joints).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f64>>();
+        let tasks: Vec<Vec<f64>> = (0..2 * joints).map(|_| vector()).collect();
+        let entry = |i: usize, j: usize| (i, j, tasks.iter().map(|task| task[i] * task[j]).sum());
+        let p = (0..joints * joints).map(|k| entry(k / joints, k % joints)).collect();
+        let q = vector().iter().map(|slope| slope * joints as f64).collect();
+        let mut program = Self { name: format!("dense, {joints} variables"), p, q, ..Self::default() };
+        for joint in 0..joints {
+            program.constrain([(joint, 1.0)], -1.0, 1.0);
+            program.constrain(vector().into_iter().enumerate(), -INFINITY, 0.3 * (joints as f64).sqrt());
+        }
+        program
+    }
+
     /// Steering a chain of masses on springs to rest, with bounded forces.
     pub(super) fn control(masses: usize, horizon: usize) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(3);

@@ -9,7 +9,11 @@ use super::peer::{Arguments, Peer};
 use super::programs::Program;
 use crate::table::{Table, duration, three_digits};
 
-const PEERS: [&str; 5] = ["PIQP", "HiGHS", "Clarabel", "OSQP", "SCS"];
+/// Each list of solvers begins with ours.
+const SPARSE: &[&str] = &["aladmm", "PIQP", "HiGHS", "HiGHS IPM", "Clarabel", "OSQP", "SCS"];
+const DENSE: &[&str] = &["dense aladmm", "DAQP", "ProxQP", "dense PIQP"];
+/// The quadratic programs of at most this many variables also go to the dense solvers.
+const MOST_DENSE_VARIABLES: usize = 100;
 /// An answer that is called solved is wrong if its objective is off by more than this share.
 const ALLOWED_ERROR: f64 = 1e-4;
 
@@ -28,12 +32,15 @@ pub(super) fn run(options: &Options) -> Result<()> {
         };
         let (linear, quadratic): (Vec<_>, Vec<_>) =
             paths.iter().filter_map(read).partition(|program| program.p.is_empty());
+        let mut small = quadratic.clone();
+        small.retain(|program| program.q.len() <= MOST_DENSE_VARIABLES);
+        compare("Small, as dense arrays", &small, DENSE, options, &mut peer)?;
         for (kind, programs) in [("Linear", linear), ("Quadratic", quadratic)] {
-            compare(&format!("{kind}, as given"), &programs, options, &mut peer)?;
+            compare(&format!("{kind}, as given"), &programs, SPARSE, options, &mut peer)?;
             let rename =
                 |program: Program| Program { name: format!("{}, rescaled", program.name), ..program };
             let copies: Vec<_> = programs.iter().map(Program::disguised).map(rename).collect();
-            compare(&format!("{kind}, rescaled and permuted"), &copies, options, &mut peer)?;
+            compare(&format!("{kind}, rescaled and permuted"), &copies, SPARSE, options, &mut peer)?;
         }
     }
     let generated = [
@@ -44,7 +51,8 @@ pub(super) fn run(options: &Options) -> Result<()> {
         Program::degenerate(15),
         Program::degenerate(80),
     ];
-    compare("Generated", &generated, options, &mut peer)?;
+    compare("Generated", &generated, SPARSE, options, &mut peer)?;
+    compare("Generated, dense", &[10, 20, 50, 100].map(Program::dense), DENSE, options, &mut peer)?;
     if options.wants("control loop") {
         control_loops(options, &mut peer)?;
     }
@@ -58,12 +66,18 @@ fn peers<'p>(options: &Options, all: &[&'p str]) -> Vec<&'p str> {
     all.iter().copied().filter(is_chosen).filter(|_| !options.ours_only).collect()
 }
 
-fn compare(title: &str, programs: &[Program], options: &Options, peer: &mut Peer) -> Result<()> {
+fn compare(
+    title: &str,
+    programs: &[Program],
+    solvers: &[&str],
+    options: &Options,
+    peer: &mut Peer,
+) -> Result<()> {
     let programs: Vec<_> = programs.iter().filter(|program| options.wants(&program.name)).collect();
     if programs.is_empty() {
         return Ok(());
     }
-    let solvers = [vec!["aladmm"], peers(options, &PEERS)].concat();
+    let solvers = [&solvers[..1], &peers(options, &solvers[1..])].concat();
     let table = Table::new(title, &[&["problem"], &solvers[..]].concat());
     let mut tallies = vec![(0, 0, Vec::new()); solvers.len()];
     for program in &programs {

@@ -91,7 +91,14 @@ fn a_program_may_be_relaxed_infeasible_or_unbounded() {
     folder.refuse("solve p", &["line 21", "integer", "--relax"]);
     assert!(folder.succeed("solve p --relax").contains("relaxed"));
     change("ENDATA", " LO demand shelves 11\nENDATA");
-    assert_eq!(numbers(&folder.unsolved("solve p", "infeasible")["certificate"]["multiplier"]).len(), 3);
+    let crossed = folder.unsolved("solve p", "infeasible");
+    assert_eq!(numbers(&crossed["certificate"]["multiplier"]).len(), 3);
+    assert_eq!(crossed["conflict"].to_string(), r#"["shelves"]"#);
+    change("ENDATA", " LO demand chairs 60\nENDATA");
+    assert_eq!(
+        folder.unsolved("solve p", "infeasible")["conflict"].to_string(),
+        r#"["hours","chairs","tables","shelves"]"#
+    );
     change(" L  ", " G  ");
     let direction = numbers(&folder.unsolved("solve p", "unbounded")["certificate"]["x"]);
     assert!(direction.len() == 3 && direction[0] > 0.0 && direction[2].abs() < 1e-9, "{direction:?}");

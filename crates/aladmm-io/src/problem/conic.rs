@@ -167,11 +167,13 @@ impl ConicProgram {
                 limits::push(&mut sources, (row, slack, factor / squares))
             })?;
         }
+        let bounds = of_variables.iter().map(|&(source, slack, _)| (source - rows as u32, slack as usize));
+        let bounds = bounds.filter(|&(variable, _)| u64::from(variable) < variables).collect();
         let f = ConeProduct::new(slacks.cones).map_err(Error::of)?;
         let problem =
             Problem::new(f, g, Identity::new(rhs.len()), matrix.into_matrix()?, rhs).map_err(Error::of)?;
         let (maximize, variables, rows) = (self.maximize, self.variables.names, self.rows.names);
-        Ok((problem, Program { maximize, variables, rows, sources, orientation: -1.0 }))
+        Ok((problem, Program { maximize, variables, rows, sources, bounds, orientation: -1.0 }))
     }
 }
 

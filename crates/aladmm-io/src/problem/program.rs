@@ -1,6 +1,7 @@
 //! The way back from a solution of min f(x) + g(y) to the terms of a file in a standard format.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use aladmm_vi::{Certificate, Point};
@@ -61,6 +62,8 @@ pub struct Program {
     pub(super) rows: Vec<NameRun>,
     /// A row of the file, a row of the problem, and the share of the latter in the former.
     pub(super) sources: Vec<(u32, u32, f64)>,
+    /// A variable of the file, and the number that a conflict has for a bound of it.
+    pub(super) bounds: Vec<(u32, usize)>,
     /// 1 if the problem's equations are rows − x = 0, and −1 if they are x − rows = 0.
     pub(super) orientation: f64,
 }
@@ -120,6 +123,16 @@ impl Program {
             }
             other => other.clone(),
         }
+    }
+
+    /// The file's rows, and its variables whose bounds take part, in the `conflict` of a solution of the problem.
+    pub fn conflict(&self, conflict: &[usize]) -> (Vec<usize>, Vec<usize>) {
+        let among = |numbered: &mut dyn Iterator<Item = (u32, usize)>| {
+            let found = numbered.filter(|(_, number)| conflict.binary_search(number).is_ok());
+            found.map(|(own, _)| own as usize).collect::<BTreeSet<_>>().into_iter().collect()
+        };
+        let mut rows = self.sources.iter().map(|&(row, source, _)| (row, source as usize));
+        (among(&mut rows), among(&mut self.bounds.iter().copied()))
     }
 
     fn weights(&self, multiplier: &[f64]) -> Vec<f64> {

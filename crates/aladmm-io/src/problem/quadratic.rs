@@ -30,8 +30,10 @@ impl QuadraticProgram {
             numbers.for_each(|value| *value = -*value);
         }
         let is_linear = self.hessian.len() == 0;
+        let mut bound_rows = Vec::new();
         for (bounds, column) in self.bounds.iter_mut().zip(0..) {
             let mut add_row = |bounds| {
+                bound_rows.push((column as u32, self.row_bounds.len()));
                 self.row_bounds.push(bounds);
                 self.matrix.push(self.row_bounds.len() as u64 - 1, column, 1.0)
             };
@@ -69,10 +71,19 @@ impl QuadraticProgram {
         let problem =
             Problem::new(f, g, Identity::scaled(rows, -1.0), self.matrix.into_matrix()?, vec![0.0; rows]);
         let sources = (0..self.row_names.len() as u32).map(|row| (row, row, 1.0)).collect();
+        bound_rows
+            .extend((0..self.names.len()).filter(|_| is_linear).map(|column| (column as u32, rows + column)));
         let (variables, rows) = (vec![NameRun::Listed(self.names)], vec![NameRun::Listed(self.row_names)]);
         Ok((
             problem.map_err(Error::of)?,
-            Program { maximize: self.maximize, variables, rows, sources, orientation: 1.0 },
+            Program {
+                maximize: self.maximize,
+                variables,
+                rows,
+                sources,
+                bounds: bound_rows,
+                orientation: 1.0,
+            },
         ))
     }
 }

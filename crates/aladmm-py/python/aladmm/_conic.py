@@ -32,6 +32,8 @@ class ConicSolution(Summary):
     dependent_columns: tuple[int, ...] = ()
     #: What cleaning did to the program.
     notes: tuple[str, ...] = ()
+    #: With "infeasible", rows of "z" and "l" that cannot all hold, if those alone show it.
+    conflict: tuple[int, ...] = ()
 
 
 def solve_conic(

@@ -64,9 +64,13 @@ class QpSolver:
     ) -> None:
         """Replace the parts that are given, at the same sizes. After an error nothing has changed.
 
-        A new q, l or u keeps the whole set-up. A new P or A repeats it, and keeps only the starting point.
+        A new q, l or u keeps the whole set-up. A new P or A keeps the order of the pivots and the factor's
+        memory, unless it has an entry where the old one had none.
         """
-        self._solver.update(_parts(P, q, None if A is None else _arrays.operator("A", A), l, u))
+        if P is None and A is None and _native.are_plain(None, None, q, l, u):
+            self._solver.update((None, q, None, l, u))
+        else:
+            self._solver.update(_parts(P, q, None if A is None else _arrays.operator("A", A), l, u))
 
     def solve(self, *, start: Solution | ArrayLike | None = None) -> Solution:
         """Solve, and return what `solve_qp` does."""
@@ -74,6 +78,8 @@ class QpSolver:
 
 
 def _program(P: MatrixLike, q: Any, A: MatrixLike, lower: Any, upper: Any) -> object:
+    if A is not None and _native.are_plain(P, A, q, lower, upper):
+        return P, q, A, lower, upper
     matrix = None if A is None or (isinstance(A, list | tuple) and not A) else _arrays.operator("A", A)
     if matrix is None or getattr(matrix, "shape", (1,))[0] == 0:
         if any(bound is not None and np.size(bound) > 0 for bound in (lower, upper)):

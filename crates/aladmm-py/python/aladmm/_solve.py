@@ -90,6 +90,8 @@ class Solution(Summary):
     dependent_columns: tuple[int, ...] = ()
     #: What cleaning did, if the problem is a program.
     notes: tuple[str, ...] = ()
+    #: With "infeasible" in a linear or quadratic program, rows that cannot all hold. None can be left out.
+    conflict: tuple[int, ...] = ()
     #: With `history=True`: each step's "objective", "primal_residual", "dual_residual", "tau" and "beta".
     history: dict[str, Array] | None = None
 
@@ -211,7 +213,7 @@ def _general(f: object, g: object, A: MatrixLike, B: MatrixLike, rhs: ArrayLike)
 def _solution(fields: dict[str, Any]) -> Solution:
     """Make the result without its frozen `__init__`, which takes a tenth of a small solve."""
     solution = object.__new__(Solution)
-    solution.__dict__.update(fields)
+    object.__setattr__(solution, "__dict__", fields)
     return solution
 
 

@@ -50,6 +50,7 @@ class _Run:
 
     #: The arrays of P and A.
     matrices: list[Any]
+    cone: dict[str, Any]
     settings: str
     solver: _native.ConicSolver | None
     solution: ConicSolution
@@ -64,7 +65,7 @@ class ALADMM(ConicSolver):
     """Solves CVXPY's continuous problems. The keys of `aladmm.Settings` are options of `problem.solve`.
 
     `problem.solver_stats.extra_stats` is the `aladmm.ConicSolution`. With `warm_start`, which is CVXPY's
-    default, a solve starts from the last one, and keeps its set-up unless a parameter has changed a matrix.
+    default, a solve starts from the last one, and keeps as much of its set-up as the parameters allow.
     """
 
     SUPPORTED_CONSTRAINTS: ClassVar = [Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D]
@@ -109,15 +110,15 @@ class ALADMM(ConicSolver):
         started, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
         settings = _arrays.settings_json({key: v for key, v in solver_opts.items() if key != "use_quad_obj"})
         objective, A, b, _ = program = _program(data)
-        matrices = [*_arrays_of(objective[0]), *_arrays_of(A)]
+        matrices, cone = [*_arrays_of(objective[0]), *_arrays_of(A)], _cone(data)
         last: _Run | None = cache.get(self.name()) if warm_start else None
-        if last and last.solver and last.settings == settings and _are_same(matrices, last.matrices):
+        last = last if last and (len(last.solution.dual), len(last.solution.x)) == A.shape else None
+        if last and last.solver and last.settings == settings and last.cone == cone:
             solver = last.solver
-            solver.update(objective, b)
+            solver.update(objective, None if _are_same(matrices, last.matrices) else A, b)
         else:
             start = last.solution if last and last.solution.status == "solved" else None
-            fits = start is not None and (len(start.dual), len(start.x)) == A.shape
-            solver = _native.ConicSolver(program, _conic._start(start if fits else None), settings)
+            solver = _native.ConicSolver(program, _conic._start(start), settings)
         setup_seconds = time.perf_counter() - started
         if verbose:
             print(f"aladmm {_native.VERSION}: {A.shape[1]} variables, {A.shape[0]} rows")
@@ -127,7 +128,7 @@ class ALADMM(ConicSolver):
             for note in solution.notes:
                 print(f"note: {note}")
             print(f"{solution.status} after {solution.iterations} steps and {solution.solve_seconds:.3g} s")
-        cache[self.name()] = run = _Run(matrices, settings, solver, solution, setup_seconds)
+        cache[self.name()] = run = _Run(matrices, cone, settings, solver, solution, setup_seconds)
         return run
 
     def invert(self, solution: _Run, inverse_data: Any) -> Any:
@@ -170,11 +171,9 @@ class _Printer:
             print(f"{step:8} {objective:16.8e} {error:9.2e}", flush=True)
 
 
-def _program(data: dict[str, Any]) -> tuple[Any, ...]:
-    b, dims = data[keys.B].copy(), data[ConicSolver.DIMS]
-    limits = b[dims.zero : dims.zero + dims.nonneg]
-    limits[limits == np.inf] = _NO_BOUND
-    cone = {
+def _cone(data: dict[str, Any]) -> dict[str, Any]:
+    dims = data[ConicSolver.DIMS]
+    return {
         "z": dims.zero,
         "l": dims.nonneg,
         "q": dims.soc,
@@ -182,6 +181,12 @@ def _program(data: dict[str, Any]) -> tuple[Any, ...]:
         "ep": dims.exp,
         "p": dims.p3d,
     }
+
+
+def _program(data: dict[str, Any]) -> tuple[Any, ...]:
+    b, cone = data[keys.B].copy(), _cone(data)
+    limits = b[cone["z"] : cone["z"] + cone["l"]]
+    limits[limits == np.inf] = _NO_BOUND
     objective = _conic._objective(data.get(keys.P), data[keys.C], float(data[keys.OFFSET]))
     return _conic._program(objective, data[keys.A], b, cone)
 

@@ -27,7 +27,10 @@ impl<'a> ExactStep<'a> {
         if let Some(prox) = Prox::new(task, proximal.as_deref()) {
             return Self::Prox(prox);
         }
-        match proximal.is_none().then(|| KktSystem::new(task.function, task.operator, budget).ok()).flatten()
+        match proximal
+            .is_none()
+            .then(|| KktSystem::new(task.function, task.operator, budget, None).ok())
+            .flatten()
         {
             Some(system) => Self::System(Box::new(system)),
             None => Self::Inner(Box::new(Inner::new(task, proximal))),

@@ -33,8 +33,6 @@ const CURVED_OFFER_SHARE: f64 = 1e-3;
 const NEAR_THE_END: f64 = 1e-8;
 /// At this merit even sides that are both tight and without a multiplier are as decided as they will get.
 const EXACT: f64 = 1e-12;
-/// Above this merit, By is kept up to date by linearity, since the errors of the solves do not matter yet.
-const FRESH_PRODUCTS: f64 = 1e-3;
 /// Residuals this many times the gap may come from the errors of the solves, which are then refined.
 const LAGGING: f64 = 10.0;
 /// How many times deeper than at first an outgrown point is moved inside again.
@@ -68,7 +66,7 @@ impl<'p, 'a> InteriorPoint<'p, 'a> {
         let wants_pattern =
             !rows.prices.is_empty() || from.form.has_copies() || from.problem.b().as_diagonal().is_some();
         let (mut path, mut course) = (Path::new(rows, &from, iterate, depth)?, Course::new());
-        course.note(path.measure(false));
+        course.note(path.measure());
         let offer_share = if path.is_curved() { CURVED_OFFER_SHARE } else { OFFER_SHARE };
         let (boost, is_ready, late_offers, purifier) = (1.0, false, 0, None);
         Some(Self {
@@ -90,7 +88,7 @@ impl<'p, 'a> InteriorPoint<'p, 'a> {
         let errors = course.errors;
         if course.restarts() {
             path.start(self.depth * RESTART_DEPTH);
-            path.measure(true);
+            path.measure();
         }
         while !path.factorize(from.system, *boost * course.regularization(), course.balance, limits) {
             *boost *= BOOST;
@@ -98,7 +96,7 @@ impl<'p, 'a> InteriorPoint<'p, 'a> {
         }
         course.last_step = path.advance(from.system, errors.merit() > LAGGING * errors.gap);
         *boost = (*boost / RELIEF).max(1.0);
-        course.note(path.measure(errors.merit() < FRESH_PRODUCTS));
+        course.note(path.measure());
         tracing::trace!(?course.errors, course.last_step, "interior point");
         Some(())
     }

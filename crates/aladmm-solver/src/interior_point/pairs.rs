@@ -1,7 +1,10 @@
 //! The positive slacks and multipliers whose products the path drives to zero.
 
-use aladmm_linop::simd::larger;
+use aladmm_linop::simd::{clamp, larger};
 use aladmm_linop::vector::{axpy, dot};
+
+/// Products within this factor of their goal are central enough.
+const CENTRAL_RANGE: f64 = 10.0;
 
 /// How far along a Newton step the slacks and the multipliers stay positive.
 #[derive(Clone, Copy)]
@@ -29,13 +32,23 @@ pub(super) struct Pairs {
     inverse_dual: Vec<f64>,
     /// The change wanted in slack × dual.
     wanted: Vec<f64>,
+    other_steps: [Vec<f64>; 2],
 }
 
 impl Pairs {
     pub(super) fn new(count: usize) -> Self {
         let [slack, dual, dual_step, slack_step, inverse_slack, inverse_dual, wanted] =
             std::array::from_fn(|_| vec![0.0; count]);
-        Self { slack, dual, dual_step, slack_step, inverse_slack, inverse_dual, wanted }
+        Self {
+            slack,
+            dual,
+            dual_step,
+            slack_step,
+            inverse_slack,
+            inverse_dual,
+            wanted,
+            other_steps: Default::default(),
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -72,6 +85,26 @@ impl Pairs {
         {
             *wanted += goal - trust * slack_step * dual_step;
         }
+    }
+
+    /// Gondzio's corrector: aims to bring the products that a step of this length would leave within reach of `goal`.
+    pub(super) fn aim_at_centre(&mut self, goal: f64, Reach { primal, dual }: Reach) {
+        let count = self.len();
+        let (least, most, wanted) = (goal / CENTRAL_RANGE, goal * CENTRAL_RANGE, &mut self.wanted[..count]);
+        let (slack, slack_step) = (&self.slack[..count], &self.slack_step[..count]);
+        let (own, own_step) = (&self.dual[..count], &self.dual_step[..count]);
+        for k in 0..count {
+            let product = (slack[k] + primal * slack_step[k]) * (own[k] + dual * own_step[k]);
+            wanted[k] += larger(-most, clamp(product, least, most) - product);
+        }
+    }
+
+    /// Puts the step aside for another, or takes it back.
+    pub(super) fn swap_steps(&mut self) {
+        self.other_steps.iter_mut().for_each(|other| other.resize(self.slack.len(), 0.0));
+        let [slack_step, dual_step] = &mut self.other_steps;
+        std::mem::swap(&mut self.slack_step, slack_step);
+        std::mem::swap(&mut self.dual_step, dual_step);
     }
 
     /// By how much the slack of pair `k` falls for each unit that its multiplier rises.

@@ -20,7 +20,7 @@ const ROUND_IN_STEPS: f64 = 6.0;
 const FIRST_ATTEMPT_SHARE: f64 = 0.03;
 const ATTEMPT_SPACING: f64 = 6.0;
 /// How far inside the first attempt starts, against the iterate's size, and how many times deeper each later one.
-const FIRST_DEPTH: f64 = 0.3;
+const FIRST_DEPTH: f64 = 1.0;
 const DEEPENING: f64 = 30.0;
 
 #[derive(Default)]

@@ -8,10 +8,10 @@ use super::rows::Rows;
 use super::{Block, Kind, Program, Transform, Values, Vectors, bounded_rows};
 
 /// A bound this far out is none. Other solvers write infinity so.
-const NO_BOUND: f64 = 1e20;
+pub(crate) const NO_BOUND: f64 = 1e20;
 /// No rule that is free of units can tell residue from a number in tiny units. So residue is below this outright, as
 /// sin(kπ) is, and below this share of the largest number in its column.
-pub(super) const RESIDUE: f64 = 5e-13;
+pub(crate) const RESIDUE: f64 = 5e-13;
 const RESIDUE_SHARE: f64 = 1e-10;
 /// A row that was dropped as a repeat may be off by this many tolerances of its terms.
 const REPEAT_ALLOWANCE: f64 = 10.0;
@@ -112,22 +112,34 @@ impl Transform for Cleaning {
     }
 
     fn add_notes(&self, notes: &mut Vec<String>) {
-        let counted = [
-            (
-                self.dropped_rows,
-                "rows whose numbers are all rounding residue, which were dropped (keep_tiny_rows keeps them)",
-            ),
-            (self.dropped_bounds, "bounds of 1e20 or more, which were read as no bound"),
-            (self.repeats.len(), "equalities that repeat others to within the tolerance, which were dropped"),
-        ];
-        notes.extend(
-            counted.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}")),
+        cleaning_notes(
+            self.dropped_rows,
+            self.dropped_bounds,
+            self.repeats.len(),
+            self.has_mended_hessian,
+            notes,
         );
-        if self.has_mended_hessian {
-            notes.push(
-                "P is symmetric and semidefinite only to rounding, so that rounding was taken out".into(),
-            );
-        }
+    }
+}
+
+/// Says how many `rows`, `bounds` and `repeats` were dropped, and whether P was changed.
+pub(crate) fn cleaning_notes(
+    rows: usize,
+    bounds: usize,
+    repeats: usize,
+    has_mended_hessian: bool,
+    notes: &mut Vec<String>,
+) {
+    let counted = [
+        (rows, "rows whose numbers are all rounding residue, which were dropped (keep_tiny_rows keeps them)"),
+        (bounds, "bounds of 1e20 or more, which were read as no bound"),
+        (repeats, "equalities that repeat others to within the tolerance, which were dropped"),
+    ];
+    notes.extend(
+        counted.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}")),
+    );
+    if has_mended_hessian {
+        notes.push("P is symmetric and semidefinite only to rounding, so that rounding was taken out".into());
     }
 }
 

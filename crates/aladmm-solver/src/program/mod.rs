@@ -7,15 +7,20 @@
 //! | --- | --- |
 //! | `read` | from a problem to a program |
 //! | `cleaning`, `repeats` | reading the data as its author meant it |
+//! | `presolve` | the rows and variables that can be settled without a solve |
 //! | `chordal` | sparse semidefinite cones as the cones of their cliques |
 //! | `units` | the units in which all numbers are near 1 |
 //! | `statement`, `objective` | from the last program to the problem that the methods solve |
 //! | `violations` | the check of a solution against the bounds as stated |
+//! | `conflict`, `rays` | which rows cannot all hold, and what a ray proves |
 //! | `stack` | the order of the transforms, the way back through them, and their revision |
 
 mod chordal;
 mod cleaning;
+mod conflict;
 mod objective;
+mod presolve;
+mod rays;
 mod read;
 mod repeats;
 mod rows;
@@ -30,6 +35,7 @@ use std::sync::Arc;
 use aladmm_linop::{Operator, Sparse, Threads};
 use aladmm_prox::Cone;
 
+pub(crate) use self::cleaning::{NO_BOUND, RESIDUE, cleaning_notes};
 pub(crate) use self::read::Update;
 pub(crate) use self::stack::Transformed;
 

@@ -238,6 +238,18 @@ impl Reading {
         [(0, 0), (1, after_x)].into_iter().filter(move |&(k, _)| slack != Some(k))
     }
 
+    /// The numbers that `Solution::conflict` has for these rows of the program. The rows of kinks can always hold.
+    pub(super) fn conflict(&self, rows: &[usize]) -> Vec<usize> {
+        let count = self.factors.len();
+        let firsts = [count + self.sides[1].slope.len(), count];
+        let bounds =
+            self.variable_sides().flat_map(|(k, _)| self.sides[k].constrained().map(move |j| firsts[k] + j));
+        let numbers: Vec<usize> = (0..count).chain(bounds).collect();
+        let mut conflict: Vec<usize> = rows.iter().filter_map(|&row| numbers.get(row).copied()).collect();
+        conflict.sort_unstable();
+        conflict
+    }
+
     fn first_kink(&self) -> usize {
         self.variable_sides().map(|(k, _)| self.sides[k].slope.len()).sum()
     }

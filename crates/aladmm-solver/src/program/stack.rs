@@ -8,16 +8,20 @@ use aladmm_vi::{Assessment, Certificate, Kkt, Point, Problem};
 
 use super::chordal::Chordal;
 use super::cleaning::Cleaning;
+use super::presolve::Presolve;
 use super::read::{Reading, Update};
 use super::statement::Statement;
 use super::units::{Units, bits};
-use super::{Kind, Program, Transform, Values, Vectors, repeats, violations};
+use super::{Kind, Program, Transform, Values, Vectors, conflict, repeats, violations};
+use crate::active_set::Data;
 use crate::stages::entries;
-use crate::{Method, Settings, Solution, Status};
+use crate::{Limits, Method, Settings, Solution, Status};
 
 /// The bytes that the copies of a program take for each of its entries, and what they may take whatever `factor_memory` is.
 const BYTES_PER_ENTRY: f64 = 48.0;
 const LEAST_MEMORY: f64 = 2.5e8;
+/// With fewer entries the time of a solve hardly depends on its size, so presolve cannot pay.
+const LEAST_PRESOLVED: usize = 100;
 /// How often the units may be found again from a point.
 const MOST_REFITS: usize = 3;
 /// The units fit a point whose variables are at most this large, and whose exponentials are within this factor of 1.
@@ -29,11 +33,14 @@ const NEARLY_ZERO: f64 = 1e-9;
 /// New vectors whose typical size has moved by this many powers of two get a new set-up.
 const MOVED_BITS: f64 = 10.0;
 
+const NOT_MINIMAL: &str = "the conflict could not be made minimal, so some of it may not be needed";
+
 #[derive(Clone, Default)]
 struct Choices {
     /// The equalities to drop, once they have been looked for.
     repeats: Option<Vec<usize>>,
     keeps_far_bounds: bool,
+    presolves: bool,
     /// The point from which the units are found, in the terms of the program as read, and how often that was done.
     point: Option<Values>,
     refits: usize,
@@ -57,17 +64,18 @@ pub(crate) struct Transformed {
 
 impl Transformed {
     /// `None` unless the problem is a program. A named method takes the paper's steps on the problem as it was stated,
-    /// unless cleaning has something to do.
-    pub(crate) fn new(problem: &Problem<'_>, settings: &Settings) -> Option<Self> {
+    /// unless cleaning has something to do. Presolve is for the first set-up alone, since it lasts only one solve.
+    pub(crate) fn new(problem: &Problem<'_>, settings: &Settings, is_first: bool) -> Option<Self> {
         problem.a().entry_count().and(problem.b().entry_count())?;
         let bytes = BYTES_PER_ENTRY * entries(problem) as f64;
         (bytes <= LEAST_MEMORY.max(settings.factor_memory as f64) && u32::try_from(entries(problem)).is_ok())
             .then_some(())?;
-        Self::with(problem, settings, Choices::default())
+        let presolves = is_first && settings.method == Method::Auto && entries(problem) >= LEAST_PRESOLVED;
+        Self::with(problem, settings, Choices { presolves, ..Choices::default() })
             .filter(|own| settings.method == Method::Auto || !own.notes().is_empty())
     }
 
-    fn with(problem: &Problem<'_>, settings: &Settings, choices: Choices) -> Option<Self> {
+    fn with(problem: &Problem<'_>, settings: &Settings, mut choices: Choices) -> Option<Self> {
         let (reading, given) = Reading::new(problem)?;
         let (mut program, mut transforms) = (given.clone(), Vec::<Box<dyn Transform>>::new());
         let repeats = choices.repeats.as_deref().unwrap_or_default();
@@ -77,6 +85,9 @@ impl Transformed {
             settings.keep_tiny_rows,
             settings.tol,
         )?));
+        let presolve = choices.presolves.then(|| Presolve::new(&mut program, settings.tol)).flatten();
+        choices.presolves = presolve.is_some();
+        transforms.extend(presolve.map(|presolve| Box::new(presolve) as _));
         if settings.method == Method::Auto
             && let Some(chordal) = Chordal::new(&mut program)
         {
@@ -109,6 +120,32 @@ impl Transformed {
     /// The problem that the methods solve.
     pub(crate) fn problem(&self) -> &Problem<'static> {
         &self.statement.problem
+    }
+
+    pub(crate) fn is_presolved(&self) -> bool {
+        self.choices.presolves
+    }
+
+    /// The program as read, for the active-set method, unless it has a cone.
+    pub(crate) fn data(&self) -> Option<Data<'_>> {
+        let Program { p, a, cones, vectors: Vectors { q, constant, lower, upper } } = &self.given;
+        cones.is_empty().then_some(Data { p: &**p, a: &**a, q, constant: *constant, lower, upper })
+    }
+
+    /// The point of the problem as stated for one of that method.
+    pub(crate) fn point_of_data(&self, Point { x, y, multiplier }: Point) -> Point {
+        self.reading.back(Values { variables: y, rows: x, multipliers: multiplier }, Kind::Point)
+    }
+
+    /// The objective of the problem as stated, at such a point.
+    pub(crate) fn objective(&self, problem: &Problem<'_>, point: &Point) -> f64 {
+        self.reading.objective(problem, point)
+    }
+
+    /// That method's variables and multipliers for a point of the problem as stated.
+    pub(crate) fn start_of_data(&self, point: &Point) -> (Vec<f64>, Vec<f64>) {
+        let Values { variables, multipliers, .. } = self.reading.forward(point);
+        (variables, multipliers)
     }
 
     /// Turns to a changed problem with the same transforms. After `None` this is of no further use.
@@ -151,11 +188,17 @@ impl Transformed {
 
     /// The solution in the terms of the problem as stated. If it shows that other choices are needed, they are noted for
     /// [`Transformed::revised`], and it claims nothing.
-    pub(crate) fn solution_as_stated(&mut self, found: Solution, problem: &Problem<'_>) -> Solution {
+    pub(crate) fn solution_as_stated(
+        &mut self,
+        found: Solution,
+        problem: &Problem<'_>,
+        limits: &Limits<'_>,
+    ) -> Solution {
         let point = found.point();
         let (values, mut holds) = self.back(&point, Kind::Point);
         let is_doubtful_zero =
             found.objective.abs() < NEARLY_ZERO && found.objective != 0.0 && !self.fits(&point);
+        let (mut conflict, mut notes) = (Vec::new(), self.notes());
         let origin = || self.problem().origin();
         let certificate = found.certificate.map(|certificate| match certificate {
             Certificate::Unbounded { x, y } => {
@@ -165,22 +208,32 @@ impl Transformed {
                 Certificate::Unbounded { x, y }
             }
             Certificate::Infeasible { multiplier } => {
-                let (ray, _) = self.back(&Point { multiplier, ..origin() }, Kind::Ray);
+                let (ray, ray_holds) = self.back(&Point { multiplier, ..origin() }, Kind::Ray);
+                holds = ray_holds;
+                let (rows, is_minimal) =
+                    conflict::find(&self.given, &ray.multipliers, &|| !holds || limits.halted().is_some());
+                conflict = self.reading.conflict(&rows);
+                notes.extend((!is_minimal).then(|| NOT_MINIMAL.into()));
                 Certificate::Infeasible { multiplier: self.reading.back(ray, Kind::Ray).multiplier }
             }
             other => other,
         });
-        let mut solution = Solution { certificate, notes: self.notes(), ..found };
+        let mut solution = Solution { certificate, notes, conflict, ..found };
         solution.objective *= self.objective_unit();
         solution.dependent_columns = self.columns_as_stated(&solution.dependent_columns);
-        if matches!(solution.status, Status::Solved | Status::Unbounded) && !holds {
+        if matches!(solution.status, Status::Solved | Status::Unbounded | Status::Infeasible) && !holds {
             self.trust_nothing();
             (solution.status, solution.certificate) = (Status::Stalled, None);
+            (solution.conflict, solution.notes) = (Vec::new(), self.notes());
         } else if solution.status == Status::Solved
             && let Some(sizes) =
                 violations::mended_sizes(&self.given, &values, solution.objective, self.settings.tol)
         {
-            self.refit(sizes, true);
+            if self.choices.presolves {
+                self.trust_nothing()
+            } else {
+                _ = self.refit(sizes, true)
+            }
             solution.status = Status::Stalled;
         } else if solution.status == Status::Solved && is_doubtful_zero && self.refit(values.clone(), false) {
             solution.status = Status::Stalled;
@@ -236,7 +289,7 @@ impl Transformed {
         let (values, holds) = self.back(point, Kind::Point);
         let is_first_failure = !is_nearly_solved && !self.was_refitted();
         let may_be_units = is_first_failure || !self.is_in_scale(point) || !self.fits(point);
-        if !holds {
+        if !holds || self.choices.presolves {
             self.trust_nothing();
         } else if !self.look_for_repeats(&values) && may_be_units {
             self.refit(values, false);
@@ -265,7 +318,11 @@ impl Transformed {
         may
     }
 
+    /// Presolve goes first, and then all else that was taken on trust.
     fn trust_nothing(&mut self) {
+        if self.choices.presolves {
+            return self.revision = Some(Choices { presolves: false, ..self.choices.clone() });
+        }
         let choices = Choices { repeats: Some(Vec::new()), keeps_far_bounds: true, ..self.choices.clone() };
         self.revision = (!self.choices.keeps_far_bounds).then_some(choices);
     }

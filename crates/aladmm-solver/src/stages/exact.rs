@@ -9,7 +9,7 @@ use crate::Settings;
 use crate::admm::{Adaptation, Engine, ExactStep, PenaltyUpdate, Prox, Task, YStep, tie_rows};
 use crate::penalty::Penalty;
 use crate::reformulation::{Reformulation, Units};
-use crate::system::{Budget, Declined, KktSystem, NEVER};
+use crate::system::{Budget, Declined, KktSystem, NEVER, SparseFactor};
 
 /// Equality rows never change their minds, so they can be enforced harder from the start.
 const EQUALITY_WEIGHT: f64 = 1e3;
@@ -21,10 +21,11 @@ pub(super) fn stage<'a>(
     scaling: &Scaling,
     beta: f64,
     work: f64,
+    mut spare: Option<SparseFactor>,
 ) -> Result<Stage<'a>, Declined> {
     for factorized in [false, true] {
         let (form, by_prox) = Reformulation::exact(problem, factorized);
-        if !by_prox && (work == 0.0 || settings.factor_memory == 0) {
+        if !by_prox && ((work == 0.0 && spare.is_none()) || settings.factor_memory == 0) {
             break;
         }
         let (restated, mut units, mut beta) = (form.apply(problem).ok_or(NEVER)?, form.units(scaling), beta);
@@ -52,7 +53,7 @@ pub(super) fn stage<'a>(
             ExactStep::Prox(prox)
         } else {
             let budget = Budget { bytes: settings.factor_memory as f64, work };
-            let mut system = KktSystem::new(y_task.function, y_task.operator, budget)?;
+            let mut system = KktSystem::new(y_task.function, y_task.operator, budget, spare.take())?;
             system.regularize_in_units(&units.y);
             ExactStep::System(Box::new(system))
         };

@@ -30,7 +30,7 @@ use crate::conic_interior_point::{cone_costs, cones_of};
 use crate::infeasibility::Divergence;
 use crate::method::Method;
 use crate::reformulation::Reformulation;
-use crate::system::Declined;
+use crate::system::{Declined, SparseFactor};
 use crate::termination::{Candidate, Termination};
 use crate::{Addition, Error, Limits, Progress, Settings, Status, Step};
 
@@ -70,8 +70,9 @@ impl<'a> Admm<'a> {
         problem: Problem<'a>,
         settings: Settings,
         scaling: &Scaling,
+        spare: Option<SparseFactor>,
     ) -> Result<Self, Error> {
-        let stage = first_stage(&problem, &settings, scaling).ok_or_else(|| {
+        let stage = first_stage(&problem, &settings, scaling, spare).ok_or_else(|| {
             Error::Setting("the problem's numbers span too wide a range to be scaled".into())
         })?;
         let projection_cost = projection_cost(&problem);
@@ -152,6 +153,12 @@ impl<'a> Admm<'a> {
         self.cost() + step_work(&self.problem) + solves
     }
 
+    /// Gives up the sparse factor, if there is one, to the set-up that replaces this one.
+    pub(crate) fn spare_factor(&mut self) -> Option<SparseFactor> {
+        let YStep::Exact(ExactStep::System(system)) = &mut self.stage.engine.y_step else { return None };
+        system.spare_factor()
+    }
+
     pub(crate) fn start_from(&mut self, point: &Point) {
         self.stage.move_to(&self.problem, point);
         self.stage.forget_steps();
@@ -182,7 +189,7 @@ impl<'a> Admm<'a> {
     /// Iterates that ran away, and the penalties that followed them, are no start for the next solve.
     fn start_afresh(&mut self, termination: &mut Termination<'a>) {
         if self.is_automatic
-            && let Some(next) = first_stage(&self.problem, &self.settings, termination.scaling())
+            && let Some(next) = first_stage(&self.problem, &self.settings, termination.scaling(), None)
         {
             self.earlier_steps += std::mem::replace(&mut self.stage, next).engine.iteration;
         } else {
@@ -219,7 +226,7 @@ impl<'a> Admm<'a> {
             return;
         }
         let (beta, work) = (engine.penalty.overall(), affordable_work(&self.problem, steps));
-        match exact::stage(&self.problem, &self.settings, termination.scaling(), beta, work) {
+        match exact::stage(&self.problem, &self.settings, termination.scaling(), beta, work, None) {
             Ok(next) => self.change_to(next),
             Err(Declined { work }) => {
                 let due = (work / affordable_work(&self.problem, 1)).ceil() + 1.0;
@@ -232,7 +239,8 @@ impl<'a> Admm<'a> {
     fn find_entries(&mut self, termination: &mut Termination<'a>) -> Option<()> {
         self.problem = listing::with_entries(&self.problem, &self.problem, self.settings.threads)?;
         self.is_listed = true;
-        first_stage(&self.problem, &self.settings, termination.scaling()).map(|next| self.change_to(next))
+        first_stage(&self.problem, &self.settings, termination.scaling(), None)
+            .map(|next| self.change_to(next))
     }
 
     /// Turns to a changed problem. The factor and the penalties are kept where they still apply.
@@ -258,7 +266,7 @@ impl<'a> Admm<'a> {
             return self.start_afresh(termination);
         }
         if self.stage.adopt(&self.problem).is_none()
-            && let Some(next) = first_stage(&self.problem, &self.settings, termination.scaling())
+            && let Some(next) = first_stage(&self.problem, &self.settings, termination.scaling(), None)
         {
             self.change_to(next);
         }
@@ -325,9 +333,14 @@ fn projection_cost(problem: &Problem<'_>) -> Option<f64> {
     Some(cones_of(problem)?.0.into_iter().map(|cone| cone_costs(cone).0).sum())
 }
 
-fn first_stage<'a>(problem: &Problem<'a>, settings: &Settings, scaling: &Scaling) -> Option<Stage<'a>> {
+fn first_stage<'a>(
+    problem: &Problem<'a>,
+    settings: &Settings,
+    scaling: &Scaling,
+    spare: Option<SparseFactor>,
+) -> Option<Stage<'a>> {
     let beta = settings.beta.unwrap_or_else(|| first_penalty::natural(problem, scaling, settings.threads));
-    exact::stage(problem, settings, scaling, beta, first_budget(problem)).ok().or_else(|| {
+    exact::stage(problem, settings, scaling, beta, first_budget(problem), spare).ok().or_else(|| {
         let factor_at = (settings.factor_memory > 0).then_some(EASY_STEPS);
         Some(Stage { factor_at, ..products::stage(problem, settings, scaling, beta)? })
     })

@@ -14,10 +14,10 @@ use aladmm_linalg::Cost;
 use aladmm_linop::vector::axpy;
 use aladmm_linop::{Operator, Threads};
 use aladmm_prox::Function;
-pub(crate) use factor::{Budget, Declined, NEVER};
+pub(crate) use factor::{Budget, Declined, Factor, NEVER, SparseFactor};
 
 use self::dense::DenseFactor;
-use self::factor::{FOLDED, Factor, Pattern, sparse_factor};
+use self::factor::{FOLDED, Pattern};
 use crate::Limits;
 use crate::penalty::{Penalty, outlier_bound};
 
@@ -75,6 +75,7 @@ impl KktSystem {
         function: &dyn Function,
         operator: &dyn Operator,
         budget: Budget,
+        spare: Option<SparseFactor>,
     ) -> Result<Self, Declined> {
         let (m, n) = (operator.rows(), operator.cols());
         let form = function.as_quadratic(n).ok_or(NEVER)?;
@@ -118,7 +119,7 @@ impl KktSystem {
         let factor: Box<dyn Factor> = if DenseFactor::suits(&pattern) {
             Box::new(DenseFactor::new(&pattern, budget)?)
         } else {
-            Box::new(sparse_factor(&pattern, budget)?)
+            Box::new(SparseFactor::of(&pattern, budget, spare)?)
         };
         let zeros = || vec![0.0; size];
         Ok(Self {
@@ -144,6 +145,11 @@ impl KktSystem {
 
     pub(crate) fn cost(&self) -> Cost {
         self.factor.cost()
+    }
+
+    pub(crate) fn spare_factor(&mut self) -> Option<SparseFactor> {
+        self.factorized.clear();
+        self.factor.pass_on()
     }
 
     /// Makes δ a fixed share of the overall penalty, in these units of the variables.

@@ -138,6 +138,7 @@ impl History {
             certificate,
             dependent_columns: Vec::new(),
             notes: Vec::new(),
+            conflict: Vec::new(),
         }
     }
 }

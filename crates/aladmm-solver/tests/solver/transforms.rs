@@ -29,6 +29,15 @@ fn a_row_of_residue_is_dropped_unless_it_is_kept() {
 }
 
 #[test]
+fn a_program_that_presolve_settles_whole_is_still_cleaned() {
+    let mut rows = vec![(1.0, [1.0, 0.0], 2.0), (0.0, [2e-16, -1e-16], 0.0)];
+    rows.extend((0..100).map(|k| (1.0 - f64::from(k), [0.0, 1.0], 3.0)));
+    let solution = solve(&program(Linear::new(1.0).unwrap(), &rows), Settings::default());
+    assert_cleaned(&solution, 2.0, "residue");
+    assert_eq!(solution.y, [1.0, 1.0]);
+}
+
+#[test]
 fn a_tiny_row_with_a_real_bound_stays() {
     let problem = program(Linear::new(-1.0).unwrap(), &[(0.0, [1.0], INFINITY), (-INFINITY, [1e-15], 5.0)]);
     let solution = solve(&problem, Settings::default());

@@ -18,6 +18,11 @@ pub(super) struct Answer<'a> {
     #[serde(flatten)]
     point: Point,
     certificate: Option<Certificate>,
+    /// The names of the rows that cannot all hold, and after those of the variables whose bounds take part.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    conflict: Vec<String>,
+    #[serde(skip)]
+    conflicting_rows: usize,
     #[serde(rename = "names", skip_serializing_if = "Option::is_none", serialize_with = "names")]
     program: Option<&'a Program>,
 }
@@ -31,6 +36,32 @@ fn names<S: Serializer>(program: &Option<&Program>, serializer: S) -> Result<S::
     map.end()
 }
 
+/// The rows and the bounded variables of a conflict. Without names they are counted from 1, as in the report's table.
+fn conflict_names(solution: &Solution, program: Option<&Program>) -> (Vec<String>, Vec<String>) {
+    let Some(program) = program.filter(|_| !solution.conflict.is_empty()) else {
+        let (count, after_y) = (solution.multiplier.len(), solution.multiplier.len() + solution.y.len());
+        let (rows, bounds) =
+            solution.conflict.split_at(solution.conflict.partition_point(|&number| number < count));
+        let variable = |&number: &usize| match number.checked_sub(after_y) {
+            Some(entry) => format!("x{}", entry + 1),
+            None => format!("y{}", number - count + 1),
+        };
+        return (
+            rows.iter().map(|row| (row + 1).to_string()).collect(),
+            bounds.iter().map(variable).collect(),
+        );
+    };
+    let (rows, variables) = program.conflict(&solution.conflict);
+    let pick = |names: &mut dyn Iterator<Item = Cow<'_, str>>, wanted: &[usize]| {
+        names
+            .enumerate()
+            .filter(|(index, _)| wanted.binary_search(index).is_ok())
+            .map(|(_, name)| name.into())
+            .collect()
+    };
+    (pick(&mut program.row_names(), &rows), pick(&mut program.variable_names(), &variables))
+}
+
 impl<'a> Answer<'a> {
     pub(super) fn new(solution: &Solution, program: Option<&'a Program>) -> Self {
         let (mut point, mut certificate) = (solution.point(), solution.certificate.clone());
@@ -38,7 +69,10 @@ impl<'a> Answer<'a> {
             point = program.point(&point);
             certificate = certificate.map(|certificate| program.certificate(&certificate));
         }
-        Self { point, certificate, program }
+        let (mut conflict, bounds) = conflict_names(solution, program);
+        let conflicting_rows = conflict.len();
+        conflict.extend(bounds);
+        Self { point, certificate, conflict, conflicting_rows, program }
     }
 
     pub(super) fn describe_problem(&self, report: &mut Report) {
@@ -51,8 +85,14 @@ impl<'a> Answer<'a> {
         }
     }
 
-    /// Shows the first entries, unless a certificate says that there is no solution.
+    /// Shows the first entries, or of a conflict if a certificate says that there is no solution.
     pub(super) fn tabulate(&self, report: &mut Report) {
+        if !self.conflict.is_empty() {
+            let kind = |index: usize| if index < self.conflicting_rows { "row" } else { "bound on" };
+            let rows =
+                self.conflict.iter().zip(0..SHOWN).map(|(name, index)| [kind(index).into(), name.clone()]);
+            report.table(["in conflict", "name"], rows.collect(), self.conflict.len(), "--json");
+        }
         if self.certificate.is_some() {
             return;
         }
