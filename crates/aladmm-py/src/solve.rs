@@ -93,6 +93,14 @@ pub(crate) fn solve<'py>(
     describe(py, session.run(py, None, |control| Ok(set_up()?.solve_with(control)))?)
 }
 
+/// Who follows a solve. Unlike the callback, the printer gets no point, which would cost a copy in each step.
+#[derive(FromPyObject)]
+pub(crate) struct Watchers {
+    callback: Option<Py<PyAny>>,
+    printer: Option<Py<PyAny>>,
+    wants_history: bool,
+}
+
 /// A sum of terms. An operator that is a number takes its size from the others, a function or the start.
 #[pyfunction]
 pub(crate) fn minimize<'py>(
@@ -101,9 +109,9 @@ pub(crate) fn minimize<'py>(
     g: FunctionArgument<'_>,
     start: Option<[Vector<'_>; 3]>,
     settings: &str,
-    callback: Option<Py<PyAny>>,
-    wants_history: bool,
+    watchers: Watchers,
 ) -> PyResult<Bound<'py, PyDict>> {
+    let Watchers { callback, printer, wants_history } = watchers;
     let session = Session::new(settings, usize::MAX)?;
     let (call, mut specs, mut operators) = (&session.call, Vec::new(), Vec::new());
     for (h, k) in &terms {
@@ -124,7 +132,16 @@ pub(crate) fn minimize<'py>(
         let terms = functions.into_iter().zip(operators);
         let sum = terms.fold(Sum::new().plus(g), |sum, (h, k)| sum.term(h, k.or_else(identity)));
         let sum = start.into_iter().fold(sum, Sum::start);
-        sum.minimize_with(session.settings, control, wants_history.then_some(&mut history)).map_err(invalid)
+        let print = |progress: &aladmm_solver::Progress| {
+            let line = (progress.iteration, progress.objective, progress.error);
+            printer.as_ref().and_then(|code| call.attach(|py| code.call1(py, line).map(drop)));
+        };
+        sum.minimize_with(
+            session.settings,
+            control.with_observer(&print),
+            wants_history.then_some(&mut history),
+        )
+        .map_err(invalid)
     })?;
     let fields = describe(py, solution)?;
     if wants_history {

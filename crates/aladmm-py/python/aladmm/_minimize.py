@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,9 +51,13 @@ def minimize(
     )
     forms = [K if isinstance(K, float) else K._as(is_complex) for K in operators]
     point = _complex_start(start, operators) if is_complex else _start(start)
-    relay = _relay(_Printer(callback) if verbose else callback, _complex.join if is_complex else None)
+    watchers = SimpleNamespace(
+        callback=_relay(callback, _complex.join if is_complex else None),
+        printer=_Printer() if verbose else None,
+        wants_history=bool(history),
+    )
     fields = _native.minimize(
-        list(zip(described, forms, strict=True)), last, point, _json(settings), relay, bool(history)
+        list(zip(described, forms, strict=True)), last, point, _json(settings), watchers
     )
     if is_complex:
         cuts = 2 * _cuts(operators, len(fields["y"]) // 2)
@@ -118,13 +123,11 @@ def _complex_start(start: Any, operators: list[float | linop.Operator]) -> list[
 
 
 class _Printer:
-    def __init__(self, callback: Callable[[Progress], object] | None) -> None:
-        self.callback, self.due = callback, 0.0
+    def __init__(self) -> None:
+        self.due = 0.0
         print(f"{'step':>8} {'objective':>16} {'error':>9}")
 
-    def __call__(self, step: Progress) -> object:
-        if step.objective is not None and time.monotonic() >= self.due:
-            error = "" if step.error is None else f"{step.error:9.2e}"
-            print(f"{step.iteration:8} {step.objective:16.9g} {error}", flush=True)
+    def __call__(self, step: int, objective: float | None, error: float | None) -> None:
+        if objective is not None and time.monotonic() >= self.due:
+            print(f"{step:8} {objective:16.9g}", "" if error is None else f"{error:9.2e}", flush=True)
             self.due = time.monotonic() + _SECONDS_BETWEEN_LINES
-        return self.callback is not None and self.callback(step)
