@@ -75,6 +75,8 @@ fn each_family_of_numbers_fits_its_own_centre() {
             1e-2,
         );
     }
+    folder.write("line.csv", "x,y\n0.1,1.3\n0.7,3.1\n1.9,6.7\n2.3,7.9\n");
+    assert_eq!(folder.json("lasso line.csv --family quantile --alpha 0")["gap"], 0.0);
     let validated = folder.json("lasso houses.csv --family quantile --standardize --path 8 --cv 3");
     assert!(validated["alpha"].as_f64() < validated["alpha_max"].as_f64());
 }

@@ -17,6 +17,8 @@ use crate::penalty::ElasticNet;
 
 /// These losses are nearly flat about their minimum, so the coefficients are close only if the objective is very close.
 const COEFFICIENT_TOL: f64 = 1e-8;
+/// An objective of this share of the loss at zero is the rounding of an exact fit.
+const EXACT_FIT: f64 = 1e-14;
 
 pub(super) struct Model<'a> {
     pub(super) rows: &'a Rows<'a>,
@@ -139,15 +141,18 @@ impl Subset {
             .map(|&(j, coef)| net.l1_of(j) * coef.abs() + net.l2_of(j) * coef * coef / 2.0);
         let objective = own + at_rest.sum::<f64>();
         let bound = solution.gap.map_or(f64::NAN, |gap| solution.objective * (1.0 - gap));
-        let duality_gap = (own - bound).clamp(0.0, f64::INFINITY);
-        let is_close = matches!(solution.status, Status::Stalled | Status::MaxIterations)
-            && solution.error <= model.settings.tol;
+        let rounding = EXACT_FIT * problem.f().value(&vec![0.0; self.live.len()]);
+        let duality_gap = if own <= rounding { 0.0 } else { (own - bound).clamp(0.0, f64::INFINITY) };
+        let gap = if duality_gap == 0.0 { 0.0 } else { duality_gap / objective };
+        // The solver aims beyond the tolerance, and need not get there.
+        let is_close =
+            matches!(solution.status, Status::Stalled | Status::MaxIterations) && gap <= model.settings.tol;
         let fit = Fit {
             alpha: net.alpha,
             alpha_max: f64::INFINITY,
             status: if is_close { Status::Solved } else { solution.status },
             objective,
-            gap: if duality_gap == 0.0 { 0.0 } else { duality_gap / objective },
+            gap,
             duality_gap,
             primal_residual: solution.primal_residual,
             dual_residual: solution.dual_residual,
