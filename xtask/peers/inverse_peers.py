@@ -76,7 +76,7 @@ def tuned(steps_to_arrive: Callable[[float, int], int | None], first: float) -> 
         while steps := steps_to_arrive(ratio * factor, best - 1):
             best, ratio = steps, ratio * factor
     if best == MOST_STEPS:
-        raise RuntimeError(f"no ratio of steps near {first} arrives")
+        print(f"No ratio near {first} arrives in {best} steps, so the next figure is a lower bound.")
     return best, ratio
 
 
