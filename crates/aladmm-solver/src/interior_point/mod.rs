@@ -33,7 +33,7 @@ const CURVED_OFFER_SHARE: f64 = 1e-3;
 const NEAR_THE_END: f64 = 1e-8;
 /// At this merit even sides that are both tight and without a multiplier are as decided as they will get.
 const EXACT: f64 = 1e-12;
-/// Residuals this many times the gap may come from the errors of the solves, which are then refined.
+/// Residuals this many times the gap may come from the errors of the solves, which are then refined. LISWET12 needs that.
 const LAGGING: f64 = 10.0;
 /// How many times deeper than at first an outgrown point is moved inside again.
 const RESTART_DEPTH: f64 = 5.0;

@@ -31,7 +31,7 @@ const VARIABLE_SHARE: f64 = 0.1;
 const KINK_MARGIN: f64 = 0.3;
 
 /// A round gets one centrality corrector if its factor costs as much as a solve with this work on each pair, and another
-/// for each doubling. They save 14% of the rounds on Netlib's programs, and greenbea is not solved without them.
+/// for each doubling. They save 13% of the rounds on Netlib's programs, and greenbea needs them.
 const PAIR_PRICE: f64 = 10.0;
 const MOST_CORRECTORS: f64 = 4.0;
 /// A step of this length needs none. Each aims at this many times the step, and this much more.
