@@ -97,7 +97,7 @@ impl<'d, 'a> Driver<'d, 'a> {
             return Continue(());
         };
         let last = last.unwrap_or_else(|| best.clone());
-        let is_near = self.history.best_is_within(NEARLY_SOLVED);
+        let is_near = self.is_nearly_solved();
         if is_near && program.is_in_scale(&last) {
             // A program that is nearly feasible, and has no huge solution, has no sharp certificate either.
             self.termination.can_sharpen &= program.was_refitted();
@@ -109,6 +109,10 @@ impl<'d, 'a> Driver<'d, 'a> {
             true => Break(Ending::Status(Status::Stalled)),
             false => Continue(()),
         }
+    }
+
+    pub(crate) fn is_nearly_solved(&self) -> bool {
+        self.history.best_is_within(NEARLY_SOLVED)
     }
 
     /// Where `method` stands, in the problem's terms.

@@ -41,8 +41,9 @@ const RESTART_DEPTH: f64 = 5.0;
 const BOOST: f64 = 10.0;
 const RELIEF: f64 = 2.0;
 const MOST_BOOST: f64 = 1e8;
-/// The offers at the end of the path after which no better one is expected.
-const MOST_LATE_OFFERS: usize = 14;
+/// The offers at the end of the path after which no better one is expected. With 14, a quarter fewer of the programs
+/// whose coefficients span twelve decades are solved.
+const MOST_LATE_OFFERS: usize = 40;
 
 pub(crate) struct InteriorPoint<'p, 'a> {
     from: Factored<'p, 'a>,

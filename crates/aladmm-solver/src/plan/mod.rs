@@ -141,7 +141,12 @@ impl Plan<'_, '_, '_> {
             };
             driver.turn(&mut method)?;
             driver.settle()?;
-            if keeps_failing { driver.revise(Some(driver.point_of(&method))) } else { Continue(()) }
+            // A deeper start does not help a point that is nearly solved.
+            if keeps_failing || driver.is_nearly_solved() {
+                driver.revise(Some(driver.point_of(&method)))
+            } else {
+                Continue(())
+            }
         })
     }
 
