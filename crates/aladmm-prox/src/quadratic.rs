@@ -12,8 +12,10 @@ use crate::{Function, QuadraticForm};
 
 /// The relative error of an entry of P that was written with six digits.
 const WRITTEN_ERROR: f64 = 5e-6;
-/// What rounding leaves in a row of zeros, against the largest entry.
+/// What rounding leaves in a row of zeros, against the largest entry. Beside an entry above this scale, it could be
+/// a real curvature in other units.
 const RESIDUE: f64 = 1e-14;
+const RESIDUE_SCALE: f64 = 100.0;
 /// With P scaled to a unit diagonal, eigenvalues well below this count as zero in the conjugate and in directions.
 const FLAT: f64 = 1e-12;
 
@@ -50,7 +52,7 @@ impl<'a> Quadratic<'a> {
             return Err(Error::invalid("P", format!("must be square, but is {n} × {}", hessian.cols())));
         }
         let (mut diagonal, halves) = split_at_diagonal(&*hessian)?;
-        let residue = RESIDUE * largest(&diagonal);
+        let residue = RESIDUE * largest(&diagonal).min(RESIDUE_SCALE);
         diagonal.iter_mut().filter(|value| -residue <= **value).for_each(|value| *value = value.max(0.0));
         if let Some(i) = diagonal.iter().position(|&value| value < 0.0) {
             return Err(not_convex(&format!("diagonal entry {} is {:?}", i + 1, diagonal[i])));
