@@ -16,6 +16,9 @@ const GRACE_SECONDS: f64 = 0.5;
 /// A point with larger errors than this is plainly no solution.
 const NEARLY_SOLVED: f64 = 1e-3;
 
+/// An error within this many tolerances is a narrow miss.
+const NARROW_MISS: f64 = 100.0;
+
 /// A solve goes on until something breaks it off with its ending.
 pub(crate) type Flow<T = ()> = ControlFlow<Ending, T>;
 
@@ -97,15 +100,17 @@ impl<'d, 'a> Driver<'d, 'a> {
             return Continue(());
         };
         let last = last.unwrap_or_else(|| best.clone());
-        let is_near = self.is_nearly_solved();
-        if is_near && program.is_in_scale(&last) {
+        let mut wants_retry = !self.is_nearly_solved();
+        if !wants_retry && program.is_in_scale(&last) {
             // A program that is nearly feasible, and has no huge solution, has no sharp certificate either.
             self.termination.can_sharpen &= program.was_refitted();
             let assessment = self.termination.assess_at_resolution(&best);
             self.note(assessment);
             self.end_if_solved()?;
+            // Only rounding stands in the way of a narrow miss, and other units round in another way.
+            wants_retry = assessment.error <= NARROW_MISS * self.termination.tol;
         }
-        match self.program.as_mut().is_some_and(|program| program.revise(&last, is_near)) {
+        match self.program.as_mut().is_some_and(|program| program.revise(&last, wants_retry)) {
             true => Break(Ending::Status(Status::Stalled)),
             false => Continue(()),
         }

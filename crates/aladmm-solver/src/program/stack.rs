@@ -284,11 +284,12 @@ impl Transformed {
             || (self.is_in_scale(point) && self.statement.exponentials(point).all(is_tame))
     }
 
-    /// Says whether the point of a failed attempt shows a reason to start over with other choices.
-    pub(crate) fn revise(&mut self, point: &Point, is_nearly_solved: bool) -> bool {
+    /// Says whether the point of a failed attempt shows a reason to start over with other choices. A method that
+    /// `wants_retry` gets new units once, even if the old ones fit.
+    pub(crate) fn revise(&mut self, point: &Point, wants_retry: bool) -> bool {
         let (values, holds) = self.back(point, Kind::Point);
-        let is_first_failure = !is_nearly_solved && !self.was_refitted();
-        let may_be_units = is_first_failure || !self.is_in_scale(point) || !self.fits(point);
+        let may_be_units =
+            (wants_retry && !self.was_refitted()) || !self.is_in_scale(point) || !self.fits(point);
         if !holds || self.choices.presolves {
             self.trust_nothing();
         } else if !self.look_for_repeats(&values) && may_be_units {
