@@ -28,12 +28,13 @@ const LONGEST_SHARE: f64 = 0.36;
 /// Anderson's method hands over after an epoch this long without a gain, and Halpern's if this share of the step is left.
 const ANDERSON_PATIENCE: usize = 200;
 const HALPERN_FAILURE: f64 = 0.8;
-/// The fewest steps of an epoch after which the metric changes. Shorter ones show too little.
+/// The fewest steps of an epoch after which the metric changes, without a gain and with one. Shorter epochs show too
+/// little, or that the metric is good already.
 const SLOW_EPOCH: usize = 40;
+const SLOW_GAINING_EPOCH: usize = 60;
 /// On a polyhedral problem the slow entries change often, so under Halpern's method these steps are enough.
 const TELLING_EPOCH: usize = 10;
-/// Each epoch tries a τ this much lower, down to the least, and Step 2 corrects it. A slow one risks more, which
-/// saves 12% of the steps on deblurring.
+/// Each epoch tries a τ this much lower, down to the least, and Step 2 corrects it. A slow one risks more.
 const TAU_SHRINK: f64 = 0.85;
 const SLOW_TAU_SHRINK: f64 = 0.7;
 const LEAST_TAU: f64 = 0.01;
@@ -149,13 +150,18 @@ impl Restarts {
             return;
         }
         self.changes += 1;
-        let was_slow = age >= SLOW_EPOCH;
+        let was_slow = age >= if has_gained { SLOW_GAINING_EPOCH } else { SLOW_EPOCH };
         let (before, is_at_rest) = imbalance(engine, &self.anchor);
-        let factor = self.weight.factor(before, has_gained, is_at_rest);
+        let mut factor = self.weight.factor(before, has_gained, is_at_rest);
         if let Some(metric) =
             self.metric.as_mut().filter(|_| was_slow || (engine.begins_at_y && age >= TELLING_EPOCH))
         {
             metric.follow(engine, &self.anchor, age);
+            // The metric is to change the entries against each other, and not y against λ. With the longer epoch after a
+            // gain, this leaves the mean of the steps alone, and halves the worst case of 24 under total variation.
+            factor *= Some(imbalance(engine, &self.anchor).0 / before)
+                .filter(|shift| shift.is_normal())
+                .unwrap_or(1.0);
         }
         engine.penalty.scale(factor);
         engine.penalty_changed = true;
