@@ -107,6 +107,11 @@ impl<'d, 'a> Driver<'d, 'a> {
             let assessment = self.termination.assess_at_resolution(&best);
             self.note(assessment);
             self.end_if_solved()?;
+            if let Some(proof) =
+                self.termination.rough_certificate.take().filter(|_| !self.termination.can_sharpen)
+            {
+                return Break(Ending::Refuted(proof));
+            }
             // Only rounding stands in the way of a narrow miss, and other units round in another way.
             wants_retry = assessment.error <= NARROW_MISS * self.termination.tol;
         }

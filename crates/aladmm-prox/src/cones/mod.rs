@@ -78,6 +78,14 @@ impl Cone {
         }
         v.iter_mut().for_each(|v| *v *= sign);
         self.project(v, Entries::Uniform(1.0), Threads::ONE);
+        // A projection rounds exp(−70) to zero, and a proof with that zero would deny that exp(70) exists.
+        match (self, &mut *v) {
+            (Self::Exponential, [x, y, z]) if *x < 0.0 && *y > 0.0 => *z = z.max(*y * (*x / *y).exp()),
+            (Self::DualExponential, [u, v, w]) if *u < 0.0 && *v > 0.0 => {
+                *w = w.max(-*u * (*v / *u - 1.0).exp())
+            }
+            _ => {}
+        }
         v.iter_mut().for_each(|v| *v *= sign);
     }
 

@@ -72,6 +72,8 @@ pub(crate) struct Termination<'a> {
     provisional: Provisional,
     /// Whether the conic interior-point method can run, whose rays are exact to rounding.
     pub(crate) can_sharpen: bool,
+    /// The last certificate that was then refused only for want of that exactness.
+    pub(crate) rough_certificate: Option<Certificate>,
     /// The steps that a search may take otherwise.
     search_steps: usize,
     /// Its normwise error. Every point has one, so this is what compares points and shows progress.
@@ -143,6 +145,7 @@ impl<'a> Termination<'a> {
             is_solved: false,
             can_refine: false,
             can_sharpen: false,
+            rough_certificate: None,
             provisional: Provisional::default(),
             search_steps: LEAST_SEARCH,
             refused_until: 0,
@@ -269,6 +272,13 @@ impl<'a> Termination<'a> {
     /// Gives a result that is not solved the whole check, of which its point may have had only the first half. Without
     /// time to search, only a conclusive assessment makes it solved after all.
     pub(crate) fn examine(&mut self, solution: &mut Solution, has_time: bool) {
+        // Without an objective zero is a multiplier, and any other would only hide how nearly feasible the point is.
+        if solution.certificate.is_none()
+            && self.problem.f().is_indicator()
+            && self.problem.g().is_indicator()
+        {
+            solution.multiplier.fill(0.0);
+        }
         let (point, tol, is_strict) = (solution.point(), self.tol, self.is_strict() || !has_time);
         let search = if has_time { self.search_steps } else { 0 };
         let Ok(screening) = self.kkt().screen(&point, None) else { return };
@@ -287,15 +297,15 @@ impl<'a> Termination<'a> {
         let mut ray = Point::default();
         form.recover(&self.problem, direction, &mut ray);
         let kkt = self.kkt.get_or_insert_with(|| Kkt::new(&self.problem, self.threads));
-        let exactness = if self.can_sharpen { SHARP } else { ROUGH };
-        infeasibility::find(
-            &self.problem,
-            kkt.scaling(),
-            &ray,
-            exactness,
-            self.provisional.primal_residual,
-            self.threads,
-        )
+        let (problem, scaling, met_to, threads) =
+            (&self.problem, kkt.scaling(), self.provisional.primal_residual, self.threads);
+        let find = |exactness| infeasibility::find(problem, scaling, &ray, exactness, met_to, threads);
+        let rough = find(ROUGH)?;
+        if !self.can_sharpen {
+            return Some(rough);
+        }
+        self.rough_certificate = Some(rough);
+        find(SHARP)
     }
 
     /// Iterates that shrink toward zero never have a small relative error, so zero itself is tried.

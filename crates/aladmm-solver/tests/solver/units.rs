@@ -122,6 +122,15 @@ fn mixture([square, inverse, cube, a, b, c]: [f64; 6]) -> Model {
     model
 }
 
+#[test]
+fn an_exponential_beyond_all_digits_is_not_infeasible() {
+    for digits in [25, 35, 45] {
+        let mut model = Model::default();
+        model.exponential(10f64.powi(digits));
+        assert_ne!(model.solve(1.0).status, Status::Infeasible, "{digits}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(64))]
 
