@@ -254,9 +254,11 @@ impl<'a> Solver<'a> {
             let solution =
                 Solution { iterations: steps, ..program.solution_as_stated(found, &self.problem, limits) };
             self.solution = (solution.status == Status::Solved).then(|| solution.point());
-            let revised =
-                program.revised(&self.problem).filter(|_| limits.reached(earlier_steps + steps).is_none());
-            let Some(revised) = revised else { return solution };
+            let Some(revised) = program.revised(&self.problem) else { return solution };
+            if let Some(limit) = limits.reached(earlier_steps + steps) {
+                let status = if solution.status == Status::Stalled { limit } else { solution.status };
+                return Solution { status, ..solution };
+            }
             let Ok(session) = Session::new(revised.problem().clone(), self.settings, Parts::default(), None)
             else {
                 return solution;

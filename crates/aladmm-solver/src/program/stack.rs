@@ -194,7 +194,7 @@ impl Transformed {
         problem: &Problem<'_>,
         limits: &Limits<'_>,
     ) -> Solution {
-        let point = found.point();
+        let (point, status) = (found.point(), found.status);
         let (values, mut holds) = self.back(&point, Kind::Point);
         let is_doubtful_zero =
             found.objective.abs() < NEARLY_ZERO && found.objective != 0.0 && !self.fits(&point);
@@ -249,6 +249,10 @@ impl Transformed {
             && !self.is_borne_out(problem, &point, terms, solution.objective)
         {
             solution.status = Status::Stalled;
+        }
+        if solution.status != status {
+            // The check was misled, so its error says nothing.
+            (solution.gap, solution.error) = (None, f64::INFINITY);
         }
         let objective = Some(self.reading.objective(problem, &point)).filter(|own| own.is_finite());
         solution.objective =
