@@ -19,7 +19,7 @@ const BYTES_PER_SLOT: f64 = 4.0;
 /// The dense matrices that a semidefinite cone holds at once.
 const MATRICES_IN_A_CONE: f64 = 16.0;
 
-/// What a projection onto a cone costs, and what the cone costs in a round, in the prices of `strategy::cost`.
+/// What a projection onto a cone costs, and what the cone costs in a round, in the prices of `stages::cost`.
 pub(crate) fn cone_costs(cone: Cone) -> (f64, f64) {
     let size = cone.size() as f64;
     match cone {

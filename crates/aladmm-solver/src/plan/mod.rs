@@ -1,9 +1,12 @@
 //! Which method runs, and when.
 //!
-//! ADMM runs on every problem, and a named method is nothing but its steps. Under `auto` others take turns with it:
+//! A named method is nothing but steps of ADMM. Under `auto` others take turns with it. The first two need none of its
+//! set-up, and hand over to the rest unless they end the solve.
 //!
 //! | method | on which problems | when |
 //! | --- | --- | --- |
+//! | active set | small quadratic programs, and re-solves of sparse ones | first (`active_set`) |
+//! | lean linearized steps | large sums of terms | first (`sum::large`) |
 //! | ADMM with products | all | until a factorisation is due (`stages`) |
 //! | ADMM with a factor | those whose entries are known, if the factor fits | from then on |
 //! | polishing | those with a factor, if f is a sum over its entries | first in a re-solve, and once x has settled |
