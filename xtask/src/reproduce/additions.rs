@@ -51,7 +51,11 @@ pub(super) fn run(seed: u64, prints: bool) -> Result<Vec<Value>> {
     )?;
     let labels: Vec<f64> = plain.target.iter().map(|value| value.signum()).collect();
     row("sparse logistic regression", sparse_fit(Arc::new(Logistic::new(labels)?), &plain.design)?)?;
-    row("linear program", LinearProgram::planted(200, 400, 4, 1e3, seed)?.problem()?)?;
+    let planted = LinearProgram::planted(200, 400, 4, 1e3, seed)?;
+    let program = planted.problem()?;
+    // The solver would copy the entries of a program, and its reads of that copy could not be counted.
+    let products = Counted { shows_entries: false, ..Counted::new(&**program.b()) };
+    row("linear program", with_b(&program, &products)?)?;
     Ok(rows)
 }
 
@@ -70,18 +74,27 @@ pub(crate) fn count_reads<T>(
     problem: &Problem<'_>,
     work: impl FnOnce(Problem<'_>) -> Result<T>,
 ) -> Result<(f64, T)> {
-    let b = Counted { inner: &**problem.b(), columns: AtomicUsize::new(0) };
-    let [f, g] = [problem.f(), problem.g()].map(Arc::clone);
-    let result = work(Problem::new(f, g, problem.a().clone(), &b, problem.rhs().to_vec())?)?;
+    let b = Counted::new(&**problem.b());
+    let result = work(with_b(problem, &b)?)?;
     Ok((b.columns.load(Relaxed) as f64 / b.cols() as f64, result))
+}
+
+fn with_b<'a>(problem: &Problem<'a>, b: &'a Counted<'_>) -> Result<Problem<'a>> {
+    let [f, g] = [problem.f(), problem.g()].map(Arc::clone);
+    Ok(Problem::new(f, g, problem.a().clone(), b, problem.rhs().to_vec())?)
 }
 
 struct Counted<'a> {
     inner: &'a dyn Operator,
+    shows_entries: bool,
     columns: AtomicUsize,
 }
 
-impl Counted<'_> {
+impl<'a> Counted<'a> {
+    fn new(inner: &'a dyn Operator) -> Self {
+        Self { inner, shows_entries: true, columns: AtomicUsize::new(0) }
+    }
+
     fn reading(&self, columns: usize) -> &dyn Operator {
         self.columns.fetch_add(columns, Relaxed);
         self.inner
@@ -111,7 +124,7 @@ impl Operator for Counted<'_> {
         self.reading(columns.len()).column_dots(v, columns, out, threads)
     }
     fn entry_count(&self) -> Option<usize> {
-        self.inner.entry_count()
+        self.inner.entry_count().filter(|_| self.shows_entries)
     }
     fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
         self.reading(self.cols()).for_each_entry(visit)
