@@ -131,13 +131,7 @@ fn a_ray_lies_in_the_whole_cone() {
         free.b[..2].fill(0.0);
         for program in [sparse, free] {
             let solution = solver(&program).solve();
-            assert_eq!(solution.status, Status::Unbounded, "seed {seed}");
-            let x = solution.certificate.unwrap();
-            let image: Vec<f64> = times(&program.matrix(), &x, false).iter().map(|v| -v).collect();
-            let mut inside = image.clone();
-            program.cone().recession(&mut inside);
-            assert!((dot(&x, &program.q) + 1.0).abs() < 1e-9);
-            assert!(inside.iter().zip(&image).all(|(a, b)| (a - b).abs() < 1e-6 * norm(&x)));
+            assert_unbounded(&program, solution, 1e-6, seed);
         }
     }
 }

@@ -163,6 +163,16 @@ fn an_optimum_that_is_ruled_out_gives_a_certificate() {
     }
 }
 
+fn assert_unbounded(program: &Program, solution: ConicSolution, tolerance: f64, seed: u64) {
+    assert_eq!(solution.status, Status::Unbounded, "seed {seed}");
+    let x = solution.certificate.unwrap();
+    let image: Vec<f64> = times(&program.matrix(), &x, false).iter().map(|v| -v).collect();
+    let mut inside = image.clone();
+    program.cone().recession(&mut inside);
+    assert!((dot(&x, &program.q) + 1.0).abs() < 1e-9);
+    assert!(inside.iter().zip(&image).all(|(a, b)| (a - b).abs() < tolerance * norm(&x)));
+}
+
 #[test]
 fn a_direction_into_the_cone_gives_a_certificate() {
     for seed in 0..8 {
@@ -172,13 +182,7 @@ fn a_direction_into_the_cone_gives_a_certificate() {
         program.a.extend(ray.iter().enumerate().map(|(i, ray)| (i, program.q.len(), -ray)));
         program.q.push(-0.1);
         let solution = program.solver(Settings::default().with_max_iter(2 * FEW_STEPS)).solve();
-        assert_eq!(solution.status, Status::Unbounded, "seed {seed}");
-        let x = solution.certificate.unwrap();
-        let image: Vec<f64> = times(&program.matrix(), &x, false).iter().map(|v| -v).collect();
-        let mut inside = image.clone();
-        program.cone().recession(&mut inside);
-        assert!((dot(&x, &program.q) + 1.0).abs() < 1e-9);
-        assert!(inside.iter().zip(&image).all(|(a, b)| (a - b).abs() < 1e-7 * norm(&x)));
+        assert_unbounded(&program, solution, 1e-7, seed);
     }
 }
 
