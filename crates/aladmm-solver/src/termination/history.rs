@@ -121,25 +121,8 @@ impl History {
         let latest = self.latest.unwrap_or_else(unknown);
         let has_arrived = matches!(status, Status::Solved | Status::PaperStop);
         let better = self.best.filter(|(least, ..)| !has_arrived && !(MUCH_BETTER * self.rank <= *least));
-        let (_, assessment, Point { x, y, multiplier }) = better.unwrap_or((self.rank, latest, last));
-        let Assessment { objective, primal_residual, dual_residual, gap, error, .. } = assessment;
-        Solution {
-            status,
-            objective,
-            iterations,
-            primal_residual,
-            dual_residual,
-            gap,
-            error,
-            solve_seconds: 0.0,
-            x,
-            y,
-            multiplier,
-            certificate,
-            dependent_columns: Vec::new(),
-            notes: Vec::new(),
-            conflict: Vec::new(),
-        }
+        let (_, assessment, point) = better.unwrap_or((self.rank, latest, last));
+        Solution { iterations, certificate, ..Solution::new(status, assessment, point) }
     }
 }
 
